@@ -1,0 +1,1 @@
+"""Total variation restoration for image archives and gigapixel scans."""

@@ -1,0 +1,1 @@
+"""Plain data that any layer may import."""

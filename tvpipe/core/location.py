@@ -1,0 +1,149 @@
+"""A file or folder, on disk or in an object store, with writes that are whole or absent."""
+
+import contextlib
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import IO, Any, Self
+
+from tvpipe.core.errors import SettingsError
+
+PARTIAL_SUFFIX = ".tvpipe-partial"
+_URL = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]+://")
+
+
+def without_secrets(text: str) -> str:
+    """Drop the user, password and query (a signature, often) from every URL in a text."""
+    text = re.sub(r"(?<=://)[^/\s]*@", "", text)
+    return re.sub(r"(https?://[^\s?]*)\?[^\s'\"]*", r"\1", text)
+
+
+@dataclass(frozen=True, repr=False)
+class Location:
+    path: str
+    """An absolute path, or a URL."""
+    options: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    """fsspec's storage options. They may hold secrets, so they are never shown."""
+
+    @classmethod
+    def parse(cls, text: str | os.PathLike[str], storage: Mapping[str, Any] | None = None) -> Self:
+        """From what a user typed. `storage` maps a protocol, such as "s3", to its options."""
+        text = os.fspath(text).removeprefix("file://")
+        if not _URL.match(text):
+            return cls(os.path.abspath(os.path.expanduser(text)))
+        return cls(text.rstrip("/"), (storage or {}).get(text.partition("://")[0], {}))
+
+    def __repr__(self) -> str:
+        return self.path if self.is_local else without_secrets(self.path)
+
+    def __truediv__(self, name: str) -> Self:
+        return type(self)(f"{self.path.rstrip('/')}/{name}", self.options)
+
+    @property
+    def is_local(self) -> bool:
+        return not _URL.match(self.path)
+
+    @property
+    def name(self) -> str:
+        return os.path.basename(str(self))
+
+    @property
+    def parent(self) -> Self:
+        return type(self)(os.path.dirname(self.path), self.options)
+
+    @property
+    def fs(self) -> Any:
+        import fsspec
+
+        protocol = "file" if self.is_local else self.path.partition("://")[0]
+        try:
+            # Other processes write here too, so a cached listing would be wrong.
+            return fsspec.filesystem(protocol, **{"use_listings_cache": False, **self.options})
+        except (ImportError, ValueError) as error:
+            hint = "install tvpipe with its s3 extra" if protocol == "s3" else str(error)
+            raise SettingsError(f"{self}: cannot open {protocol}:// URLs: {hint}") from None
+
+    def exists(self) -> bool:
+        return os.path.lexists(self.path) if self.is_local else bool(self.fs.exists(self.path))
+
+    def is_dir(self) -> bool:
+        return os.path.isdir(self.path) if self.is_local else bool(self.fs.isdir(self.path))
+
+    def names(self) -> list[str]:
+        """What a folder holds, sorted, less unfinished writes; nothing if it is absent."""
+        try:
+            if self.is_local:
+                found = os.listdir(self.path)
+            else:
+                listing = self.fs.ls(self.path, detail=False)
+                found = [entry.rstrip("/").rpartition("/")[2] for entry in listing]
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+        return sorted(name for name in found if not name.endswith(PARTIAL_SUFFIX))
+
+    def open(self) -> IO[bytes]:
+        return open(self.path, "rb") if self.is_local else self.fs.open(self.path, "rb")
+
+    def read_bytes(self) -> bytes:
+        if not self.is_local:
+            return bytes(self.fs.cat_file(self.path))
+        with self.open() as file:
+            return file.read()
+
+    def write_bytes(self, data: bytes, *, durable: bool = True) -> None:
+        if not self.is_local:
+            self.fs.pipe_file(self.path, data)
+            return
+        with self.writing(durable=durable) as file:
+            file.write(data)
+
+    @contextlib.contextmanager
+    def writing(self, *, durable: bool = True) -> Iterator[IO[bytes]]:
+        """A seekable file that takes this name only once it is complete.
+
+        With `durable`, its bytes are on the disk before that, and survive a power cut.
+        """
+        if not self.is_local:
+            import tempfile
+
+            with tempfile.NamedTemporaryFile(suffix=PARTIAL_SUFFIX) as spool:
+                yield spool.file
+                spool.flush()
+                self.fs.put_file(spool.name, self.path)
+            return
+        folder = os.path.dirname(self.path)
+        partial = os.path.join(folder, f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
+        os.makedirs(folder, exist_ok=True)
+        try:
+            with open(partial, "w+b") as file:
+                yield file
+                if durable:
+                    file.flush()
+                    os.fsync(file.fileno())
+            os.replace(partial, self.path)
+        except BaseException:
+            with contextlib.suppress(OSError):
+                os.unlink(partial)
+            raise
+
+    def remove(self) -> None:
+        """Delete a file, or a folder with all it holds. Absence is no error."""
+        with contextlib.suppress(FileNotFoundError):
+            if not self.is_local:
+                self.fs.rm(self.fs.find(self.path) or self.path)
+            elif os.path.isdir(self.path) and not os.path.islink(self.path):
+                shutil.rmtree(self.path)
+            else:
+                os.unlink(self.path)
+
+    def remove_partials(self) -> None:
+        """Delete the unfinished writes that killed processes left below this folder."""
+        if not self.is_local:
+            return
+        for folder, _, names in os.walk(self.path):
+            for name in names:
+                if name.endswith(PARTIAL_SUFFIX):
+                    Location(os.path.join(folder, name)).remove()
