@@ -1,0 +1,44 @@
+"""How every kernel is compiled and cached."""
+
+import hashlib
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+
+# Kernels allocate nothing, so reference counting (`_nrt`) would only slow them.
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy", "_nrt": False}
+
+# Numba's cache notices edits to a kernel's own file, not to the helpers that it inlines.
+_SOURCES = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()[:8]
+
+_kernels: dict[str, Any] = {}
+_lock = threading.Lock()
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first call, and cache on disk where a folder is writable.
+
+    A closure is compiled once for each set of values that it closes over. Those are
+    constants to the compiler, which removes the branches that they rule out.
+    """
+    constants = [str(cell.cell_contents) for cell in function.__closure__ or ()]
+    name = "_".join([function.__name__, *constants, _SOURCES])
+    with _lock:
+        if name not in _kernels:
+            # A name of its own gives each variant its own cache file and linker symbol.
+            function.__name__ = function.__qualname__ = name
+            try:
+                _kernels[name] = numba.njit(cache=True, **_OPTIONS)(function)
+            except RuntimeError:
+                _kernels[name] = numba.njit(**_OPTIONS)(function)
+        return _kernels[name]
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """A helper that becomes part of each kernel that calls it."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)

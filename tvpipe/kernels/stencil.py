@@ -1,0 +1,65 @@
+"""The layout that the TV kernels share, and the gradient and divergence on it.
+
+Arrays are indexed [row, channel, x], and vector fields [row, axis, channel, x] with axes
+x, y, z. The rows of a volume follow each other, slice by slice, and one row of zeros comes
+last. Rows are padded with zeros to whole vectors and one more, so no inner loop has a branch.
+"""
+
+from typing import Any, NamedTuple
+
+from tvpipe.kernels.compiler import inline
+from tvpipe.kernels.simd import load
+
+
+class Variant(NamedTuple):
+    """What is fixed when a kernel is compiled."""
+
+    model: int
+    channels: int
+    axes: int
+    isotropic: bool
+    weighted: bool
+
+
+class Grid(NamedTuple):
+    depth: int
+    height: int
+    inner: Any
+    """[1, x]: 1 where a pixel has a right-hand neighbour, else 0."""
+    z_scale: float
+    """The size of a pixel over the distance between slices."""
+
+
+@inline
+def neighbours(grid: Grid, z: int, y: int) -> Any:
+    """The rows after this one in y and z, then those before it.
+
+    Past a border, the next row is this one, so that the difference is zero, and the
+    previous row is the row of zeros.
+    """
+    row, zero_row = z * grid.height + y, grid.depth * grid.height
+    return (
+        row + 1 if y + 1 < grid.height else row,
+        row + grid.height if z + 1 < grid.depth else row,
+        row - 1 if y > 0 else zero_row,
+        row - grid.height if z > 0 else zero_row,
+    )
+
+
+@inline
+def difference(u: Any, grid: Grid, near: Any, row: int, axis: int, c: int, x: int) -> Any:
+    here = load(u, (row, c, x))
+    if axis == 0:
+        return (load(u, (row, c, x + 1)) - here) * load(grid.inner, (0, x))
+    if axis == 1:
+        return load(u, (near[0], c, x)) - here
+    return (load(u, (near[1], c, x)) - here) * grid.z_scale
+
+
+@inline
+def divergence(p: Any, grid: Grid, near: Any, row: int, axes: int, c: int, x: int) -> Any:
+    d = load(p, (row, 0, c, x)) - load(p, (row, 0, c, x - 1))
+    d += load(p, (row, 1, c, x)) - load(p, (near[2], 1, c, x))
+    if axes == 3:
+        d += (load(p, (row, 2, c, x)) - load(p, (near[3], 2, c, x))) * grid.z_scale
+    return d

@@ -1,0 +1,66 @@
+"""A fully decided denoising model, and the problems that it sets for a window."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tvpipe.core.errors import ImageError
+from tvpipe.core.image import Region
+from tvpipe.solvers import transforms
+from tvpipe.solvers.inpainting import rough_fill
+from tvpipe.solvers.problem import Method, Problem
+from tvpipe.solvers.state import State
+
+
+@dataclass(frozen=True)
+class Model:
+    """For one group of channels that share a norm."""
+
+    channels: tuple[int, ...]
+    noise: str
+    """The fidelity term: gaussian, laplace or poisson."""
+    lam: tuple[float, ...]
+    method: Method
+    data_range: float
+    isotropic: bool = True
+    opponent: bool = False
+    z_scale: float | None = None
+    anscombe: tuple[transforms.Anscombe, ...] = ()
+
+    def problem(
+        self,
+        f: np.ndarray,
+        missing: np.ndarray | None = None,
+        weights: np.ndarray | None = None,
+        core: Region | None = None,
+    ) -> Problem:
+        """`f` and `missing` hold this group's channels; `weights` holds those, or one."""
+        if missing is not None:
+            if self.method.solver == "chambolle":
+                raise ImageError(
+                    "it has missing pixels, which the chambolle solver cannot handle: "
+                    "use primal-dual or split-bregman"
+                )
+            f = rough_fill(f, missing)
+            # The rotation mixes channels, so it can leave out only whole pixels.
+            known = ~(missing.all(axis=0, keepdims=True) if self.opponent else missing)
+            weights = known if weights is None else known * weights
+        if self.anscombe:
+            f = np.stack([each.forward(part) for each, part in zip(self.anscombe, f, strict=True)])
+        elif self.noise == "poisson":
+            f = np.maximum(f, 0)
+        lam = np.array(self.lam)
+        if self.opponent:
+            f, lam = transforms.to_opponent(f), lam * transforms.OPPONENT_LAM
+        return Problem(
+            f, lam, self.noise, weights, self.isotropic, self.z_scale, self.data_range, core
+        )
+
+    def image(self, state: State) -> np.ndarray:
+        """The core of a solution, back in the image's own colours and units."""
+        u = state.restored()
+        if self.opponent:
+            u = transforms.from_opponent(u)
+        if self.anscombe:
+            u = np.stack([each.inverse(part) for each, part in zip(self.anscombe, u, strict=True)])
+        return u

@@ -1,0 +1,66 @@
+"""One minimisation, and how near a solution has come."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tvpipe.core.image import Region
+from tvpipe.kernels import fidelity
+
+MODELS = {
+    "gaussian": fidelity.GAUSSIAN,
+    "laplace": fidelity.LAPLACE,
+    "poisson": fidelity.POISSON,
+    "inpaint": fidelity.GAUSSIAN_WITH_HOLES,
+}
+PINNED = fidelity.PINNED
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise TV(u) + Σ λ·w·F(u, f) on intensities over `data_range`; channels are coupled."""
+
+    f: np.ndarray
+    """Finite, and in the image's own units and type."""
+    lam: np.ndarray
+    """One value a channel."""
+    noise: str = "gaussian"
+    weights: np.ndarray | None = None
+    isotropic: bool = True
+    z_scale: float | None = None
+    """For a volume, the size of a pixel over the distance between slices."""
+    data_range: float = 1.0
+    core: Region | None = None
+    """The zyx part whose gap decides when to stop, if not all."""
+    hole_width: int = 0
+    """About how wide the widest region of zero weight is."""
+
+    @property
+    def quadratic(self) -> bool:
+        return self.noise in ("gaussian", "inpaint")
+
+
+@dataclass(frozen=True)
+class Method:
+    solver: str = "primal-dual"
+    tol: float | None = None
+    max_iter: int | None = None
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A duality gap, in the image's own units. The gaps of disjoint regions add up."""
+
+    value: float = 0.0
+    allowed: float = 0.0
+    """The value that meets the tolerance."""
+    rounding: float = 0.0
+    """How much of either may be rounding error."""
+
+    def __add__(self, other: "Gap") -> "Gap":
+        return Gap(
+            self.value + other.value, self.allowed + other.allowed, self.rounding + other.rounding
+        )
+
+    def met(self, share: float = 1.0) -> bool:
+        return self.value <= max(share * self.allowed, self.rounding)

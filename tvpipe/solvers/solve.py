@@ -1,0 +1,97 @@
+"""Run a solver until the duality gap meets the tolerance."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import ceil
+from typing import Protocol
+
+from tvpipe.solvers.chambolle import Chambolle
+from tvpipe.solvers.gradient_descent import descend
+from tvpipe.solvers.neri import GlobalSmoothing, LocalSmoothing
+from tvpipe.solvers.primal_dual import primal_dual_for
+from tvpipe.solvers.problem import Gap, Method, Problem
+from tvpipe.solvers.split_bregman import SplitBregman
+from tvpipe.solvers.state import State
+
+
+class Solver(Protocol):
+    first_check: int
+
+    def advance(self, count: int) -> None:
+        """Iterate, and leave a primal u and a feasible dual p in the state."""
+
+
+_SOLVERS: dict[str, Callable[[State, bool], Solver]] = {
+    "primal-dual": primal_dual_for,
+    "split-bregman": SplitBregman,
+    "chambolle": Chambolle,
+    "sbgs": GlobalSmoothing,
+    "sbls": LocalSmoothing,
+}
+_SMOOTHED = ("sbgs", "sbls")
+
+
+@dataclass
+class Solution:
+    state: State
+    iterations: int
+    converged: bool
+    gap: Gap | None = None
+
+
+def tolerance(problem: Problem, method: Method) -> float:
+    if method.tol is not None:
+        return method.tol
+    if problem.noise == "gaussian":
+        return 0.04
+    # Smoothing, or one Gauss–Seidel sweep an iteration, makes the last digits slow.
+    default = 1e-3 if method.solver == "primal-dual" else 8e-3
+    # A hole's gap grows with its area and its energy only with its width.
+    return min(default * max(1, problem.hole_width / 16), 0.05)
+
+
+def prepare(problem: Problem, method: Method) -> State:
+    return State(problem, tolerance(problem, method), double=method.solver in _SMOOTHED)
+
+
+def solve(
+    problem: Problem, method: Method, *, start: State | None = None, share: float = 1.0
+) -> Solution:
+    """`start` is a solution for the same pixels. Stop at `share` of the gap allowed."""
+    state = prepare(problem, method)
+    if start is not None:
+        state.u[...], state.p[...] = start.u, start.p
+    return iterate(state, method, warm=start is not None, share=share)
+
+
+def iterate(state: State, method: Method, *, warm: bool, share: float = 1.0) -> Solution:
+    limit = method.max_iter or _default_limit(state)
+    if method.solver == "gradient-descent":
+        return Solution(state, *descend(state, limit))
+
+    solver = _SOLVERS[method.solver](state, warm)
+    done, count = 0, solver.first_check
+    while True:
+        count = min(count, limit - done)
+        solver.advance(count)
+        done += count
+        gap = state.measure()
+        if gap.met(share) or done >= limit:
+            return Solution(state, done, gap.met(), gap)
+        # A check costs as much as two iterations, so aim the next at the likely end. Gaps
+        # fall no faster than about k^-3.2, which keeps the guess from overshooting.
+        needed = done * (gap.value / max(share * gap.allowed, gap.rounding)) ** (1 / 3.2)
+        count = min(max(4 * ceil((needed - done) / 4), done // 16), 2 * done)
+
+
+def run_for(problem: Problem, method: Method, count: int) -> Solution:
+    """Exactly `count` iterations, so that the result is a smooth function of f."""
+    state = prepare(problem, method)
+    if method.solver == "gradient-descent":
+        return Solution(state, *descend(state, count))
+    _SOLVERS[method.solver](state, False).advance(count)
+    return Solution(state, count, False)
+
+
+def _default_limit(state: State) -> int:
+    return int(min(max(5000, (100 if state.problem.noise == "gaussian" else 1) / state.tol), 1e6))

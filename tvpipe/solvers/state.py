@@ -1,0 +1,121 @@
+"""A problem laid out for the kernels, with its current primal and dual variables."""
+
+from math import prod
+
+import numpy as np
+
+from tvpipe.kernels import gap
+from tvpipe.kernels.simd import LANES
+from tvpipe.kernels.stencil import Grid, Variant
+from tvpipe.solvers.problem import MODELS, Gap, Problem
+
+_CACHE_LINE = 64
+
+
+def _aligned_zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:
+    """Starts on a cache line, with a zero before it for the kernels to read at x = −1."""
+    size = np.dtype(dtype).itemsize
+    flat = np.zeros(prod(shape) + _CACHE_LINE // size, dtype)
+    start = (_CACHE_LINE - flat.ctypes.data % _CACHE_LINE) // size
+    return flat[start : start + prod(shape)].reshape(shape)
+
+
+class State:
+    """Holds (intensity − centre) / unit, which makes the most of float32 at any scale."""
+
+    def __init__(self, problem: Problem, tol: float, *, double: bool = False) -> None:
+        self.problem, self.tol = problem, tol
+        channels, depth, height, self.width = problem.f.shape
+        low, high = (
+            extreme(problem.f, axis=(1, 2, 3)).astype(float) for extreme in (np.min, np.max)
+        )
+        self._choose_frame(low, high)
+        real = np.float64 if double or self._needs_double() else np.float32
+        self.lam = self.lam.astype(real)
+        self.extremes = ((np.stack([low, high], 1) - self.centre[:, None]) / self.unit).astype(real)
+
+        axes = 2 if problem.z_scale is None else 3
+        weighted = problem.weights is not None
+        self.variant = Variant(MODELS[problem.noise], channels, axes, problem.isotropic, weighted)
+        rows, padded = depth * height + 1, (-(-self.width // LANES) + 1) * LANES
+        # One allocation is large enough for huge pages, which saves most page faults.
+        block = _aligned_zeros((axes + 3 + weighted, rows, channels, padded), real)
+        self.p = block[:axes].reshape(rows, axes, channels, padded)
+        self.u, self.u_bar, self.f = block[axes : axes + 3]
+        self.w = block[-1]
+
+        inner, self._columns = (_aligned_zeros((1, padded), real) for _ in range(2))
+        inner[0, : self.width - 1] = 1
+        self.grid = Grid(depth, height, inner, float(problem.z_scale or 0))
+        self.core = problem.core or tuple(slice(0, n) for n in problem.f.shape[1:])
+        self._rows = np.arange(rows - 1).reshape(depth, height)[self.core[:2]].ravel()
+        self._columns[0, self.core[2]] = 1
+
+        self.load(self.f, problem.f)
+        if problem.weights is not None:
+            self.view(self.w)[...] = problem.weights
+
+    def _choose_frame(self, low: np.ndarray, high: np.ndarray) -> None:
+        problem = self.problem
+        shiftable = problem.noise != "poisson"
+        self.centre = (low + high) / 2 if shiftable else np.zeros_like(low)
+        spread = float((high - low).max() if shiftable else high.max()) or problem.data_range
+        # The papers' constants suit intensities that roughly fill [0, 1].
+        fills_range = 1 / 16 <= spread / problem.data_range <= 4
+        self.unit = problem.data_range if fills_range else spread
+        self.spread = spread / self.unit
+        self.lam = problem.lam * (self.unit / problem.data_range if problem.quadratic else 1)
+        self.lam = np.clip(self.lam, 1e-9, 1e15)
+
+    def _needs_double(self) -> bool:
+        """Whether the gap that the tolerance allows would drown in float32's rounding."""
+        if self.problem.noise != "gaussian":
+            return self.tol < 5e-5
+        return bool(self.tol**2 / (2 * self.lam.min()) < 3e-7 * self.spread)
+
+    def zeros_like(self, field: np.ndarray) -> np.ndarray:
+        return _aligned_zeros(field.shape, field.dtype.type)
+
+    def view(self, field: np.ndarray) -> np.ndarray:
+        """A field without its padding, as [channel, z, y, x] or [axis, channel, z, y, x]."""
+        inside = field[:-1, ..., : self.width]
+        split = inside.reshape(self.grid.depth, self.grid.height, *inside.shape[1:])
+        return np.moveaxis(split, (0, 1), (-3, -2))
+
+    def load(self, field: np.ndarray, pixels: np.ndarray) -> None:
+        """Fill a field from intensities in the image's own units."""
+        exact = np.result_type(pixels.dtype, field.dtype)
+        for target, channel, centre in zip(self.view(field), pixels, self.centre, strict=True):
+            np.subtract(channel, centre, out=target, dtype=exact, casting="same_kind")
+        field *= 1 / self.unit
+
+    def restored(self) -> np.ndarray:
+        """The core of u, in the image's own units."""
+        exact = np.result_type(self.problem.f.dtype, self.u.dtype)
+        result = np.multiply(self.view(self.u)[(slice(None), *self.core)], self.unit, dtype=exact)
+        result += self.centre.astype(exact)[:, None, None, None]
+        if self.problem.noise == "poisson":
+            np.maximum(result, 0, out=result)
+        return result
+
+    def full_weights(self) -> np.ndarray:
+        """λ·w as a field."""
+        weights = self.zeros_like(self.f)
+        self.view(weights)[...] = self.view(self.w) if self.variant.weighted else 1
+        weights *= self.lam[:, None]
+        return weights
+
+    def measure(self) -> Gap:
+        value, energy = gap.measure(self.variant)(
+            self.u, self.p, self.f, self.w, self.lam, self.grid,
+            self.extremes, self._rows, self._columns,
+        )  # fmt: skip
+        count = len(self._rows) * int(self._columns.sum()) * self.variant.channels
+        epsilon = float(np.finfo(self.u.dtype).eps)
+        rounding = epsilon * (2 * energy + count * self.spread / 4)
+        if self.problem.noise == "gaussian":
+            allowed = self.tol**2 * count / (2 * float(self.lam.min()))
+        else:
+            # A nearly flat region has next to no energy, and needs no such accuracy.
+            allowed = self.tol * max(energy - value, 1e-3 * count * self.spread)
+        return Gap(value * self.unit, allowed * self.unit, rounding * self.unit)
