@@ -7,6 +7,17 @@ from typing import Any, Protocol
 import numpy as np
 
 AXES = "tczyx"
+METRES = {
+    "angstrom": 1e-10,
+    "picometer": 1e-12,
+    "nanometer": 1e-9,
+    "micrometer": 1e-6,
+    "millimeter": 1e-3,
+    "centimeter": 1e-2,
+    "inch": 0.0254,
+    "meter": 1.0,
+    "kilometer": 1e3,
+}
 
 Shape = tuple[int, ...]
 Region = tuple[slice, ...]
@@ -61,6 +72,18 @@ class ImageInfo:
         bits = self.bits or 8 * dtype.itemsize
         low = -(2 ** (bits - 1)) if dtype.kind == "i" else 0
         return low, low + 2**bits - 1
+
+    @property
+    def colour_channels(self) -> tuple[int, ...]:
+        return tuple(channel for channel in range(self.shape[1]) if channel not in self.alpha)
+
+    @property
+    def slice_ratio(self) -> float:
+        """The size of a pixel over the distance between slices; 1 where either is unknown."""
+        if "x" not in self.spacing or "z" not in self.spacing:
+            return 1.0
+        x, z = (self.spacing[a] * METRES.get(self.units.get(a, ""), 1.0) for a in "xz")
+        return x / z if ("x" in self.units) == ("z" in self.units) else 1.0
 
     @property
     def own_shape(self) -> Shape:

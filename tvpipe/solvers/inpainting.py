@@ -94,6 +94,9 @@ def _least_variation(problem: Problem, method: Method, coarse: Filled, exact: bo
         # The variation of the known pixels is fixed, so it must not loosen the tolerance.
         share = max(min(2 * float(unknown.mean()), 1), 0.06)
         method = replace(method, tol=tolerance(problem, method) * share)
+    else:
+        # The known pixels need the full accuracy, however wide the hole.
+        method = replace(method, tol=tolerance(replace(problem, hole_width=0), method))
     state = prepare(problem, method)
     state.u[...] = state.f
     if exact and method.solver == "primal-dual":

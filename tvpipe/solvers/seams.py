@@ -10,11 +10,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from tvpipe.core.geometry import Side
 from tvpipe.solvers.state import State
 
 Faces = dict[str, np.ndarray]
-Side = tuple[int, int]
-"""An axis (0, 1, 2 for z, y, x) and a direction along it (−1 or 1)."""
 
 
 class _Reader:

@@ -1,0 +1,163 @@
+"""Denoise and inpaint arrays."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tvpipe.api.layout import ArrayImage, Layout, as_array, is_lazy
+from tvpipe.core.errors import SettingsError
+from tvpipe.core.geometry import Tiling
+from tvpipe.core.machine import usable_cores
+from tvpipe.core.steps import Denoise, Inpaint, Restore
+from tvpipe.restore.job import Job
+from tvpipe.restore.outcome import Outcome
+from tvpipe.restore.stages import MemoryLedger, run_stages
+from tvpipe.restore.steps import stages_of
+from tvpipe.restore.tile_size import choose_tile
+
+
+@dataclass(frozen=True)
+class Result:
+    """For a lazy result, nothing is known yet of `iterations`, `converged` or `error_bound`."""
+
+    image: Any
+    """Has the input's shape, type and units."""
+    lam: tuple[float | None, ...] | None
+    sigma: tuple[float | None, ...] | None
+    """The noise's standard deviation, a channel; None if it was never needed."""
+    iterations: int | None
+    converged: bool | None
+    error_bound: float | None
+    """Bounds the RMS distance to the exact minimiser, before rounding; None if none is proved."""
+    noise: str | None
+    color: str | None
+    tuning: tuple[dict[str, Any], ...]
+    warnings: tuple[str, ...]
+
+
+def denoise(
+    array: Any,
+    *,
+    channel_axis: int | None = None,
+    weights: Any = None,
+    spacing: Sequence[float] | None = None,
+    workers: int | None = None,
+    **options: Any,
+) -> Result:
+    """Minimise TV(u) + Σ λ·w·F(u, f), on intensities divided by `data_range`.
+
+    F is ½(u − f)² for Gaussian noise (Rudin, Osher and Fatemi, 1992), |u − f| for Laplace and
+    u − f·log u for Poisson noise. A larger `lam` keeps more detail. Without `lam`, the noise
+    is measured and the model and λ are chosen. The solver stops on the duality gap.
+
+    `options` are the command line's model, solver and tile options: noise, lam, sigma, tune,
+    tv, color, anscombe, volume, data_range, solver, tol, max_iter, tile and halo.
+    Leading axes are independent planes unless `volume=True`; `spacing` is then a voxel's size
+    in z, y and x. Three channels are taken as RGB; any other number are solved separately.
+    NaN stays NaN. A Dask or Zarr array gives a lazy `image`.
+
+    >>> noisy = np.random.default_rng(0).normal(0.5, 0.1, (64, 64))
+    >>> bool(denoise(noisy, lam=5).image.std() < 0.01)
+    True
+    """
+    step = Denoise.of({**options, "weights": None if weights is None else "array"})
+    return _restore(step, array, channel_axis, spacing, workers, weights=weights)
+
+
+def inpaint(
+    array: Any,
+    mask: Any,
+    *,
+    channel_axis: int | None = None,
+    weights: Any = None,
+    spacing: Sequence[float] | None = None,
+    workers: int | None = None,
+    **options: Any,
+) -> Result:
+    """Fill the pixels where `mask` is true, with the least TV (Chan and Shen, 2002).
+
+    `mask` may lack the channel axis and leading axes; "nodata" marks NaN and infinities.
+    `method="h1"` minimises Σ|∇u|² instead. Known pixels stay as they are, unless `lam` asks
+    for them to be denoised. The other `options` are tv, color, volume, data_range, solver,
+    tol, max_iter, tile and halo, as for `denoise`.
+
+    >>> flat = np.full((8, 8), 7.0)
+    >>> float(inpaint(flat, np.eye(8, dtype=bool)).image[3, 3])
+    7.0
+    """
+    named = None if mask is None else "nodata" if isinstance(mask, str) else "array"
+    if named == "nodata" and mask != "nodata":
+        raise SettingsError(f"mask must be an array or 'nodata', not {mask!r}")
+    step = Inpaint.of({**options, "mask": named, "weights": None if weights is None else "array"})
+    marks = mask if named == "array" else None
+    return _restore(step, array, channel_axis, spacing, workers, weights=weights, mask=marks)
+
+
+def _restore(
+    step: Restore,
+    array: Any,
+    channel_axis: int | None,
+    spacing: Sequence[float] | None,
+    workers: int | None,
+    **companions: Any,
+) -> Result:
+    if spacing is not None and not (np.shape(spacing) == (3,) and np.min(spacing) > 0):
+        raise SettingsError(f"spacing must be three positive sizes, z, y and x, not {spacing}")
+    if workers is not None and workers < 1:
+        raise SettingsError(f"workers must be 1 or more, not {workers}")
+    if isinstance(array, np.ma.MaskedArray):
+        raise SettingsError("the array is masked: give NaN for missing pixels, with filled()")
+    array = as_array(array)
+    layout = Layout.of(tuple(array.shape), channel_axis, step.volume)
+    info = layout.info(layout.shape, array.dtype, None if spacing is None else list(spacing))
+    info = replace(info, rgb=info.shape[1] == 3)
+    sources = {}
+    for role, given in companions.items():
+        if given is not None:
+            # Zarr cannot add axes to a lazy view.
+            fitted = layout.fit(role, _as_dask(given) if is_lazy(given) else np.asarray(given))
+            sources[role] = ArrayImage(fitted, layout, layout.info(fitted.shape, fitted.dtype))
+
+    lazy = is_lazy(array)
+    source = ArrayImage(_as_dask(array) if lazy else array, layout, info)
+    sink = ArrayImage(None if lazy else np.empty(array.shape, array.dtype), layout, info)
+    tiling = Tiling(info.shape, choose_tile(step, info))
+    job = Job(step, source, sink, info, tiling, MemoryLedger(), **sources)
+    if lazy:
+        from tvpipe.api.lazy import lazy_result
+
+        image, outcome = lazy_result(job)
+        return replace(_result(image, outcome), iterations=None, converged=None)
+
+    threads = min(workers or usable_cores(), len(tiling))
+    if threads == 1:
+        return _result(sink.array, run_stages(stages_of(job)))
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return _result(sink.array, run_stages(stages_of(job), pool.map))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _as_dask(array: Any) -> Any:
+    import dask.array
+
+    return array if isinstance(array, dask.array.Array) else dask.array.from_zarr(array)
+
+
+def _result(image: Any, outcome: Outcome) -> Result:
+    return Result(
+        image=image,
+        lam=None if outcome.lam is None else tuple(outcome.lam),
+        sigma=None if outcome.sigma is None else tuple(outcome.sigma),
+        iterations=outcome.iterations,
+        converged=outcome.converged,
+        error_bound=outcome.error_bound,
+        noise=outcome.noise,
+        color=outcome.color,
+        tuning=tuple(outcome.tuning),
+        warnings=tuple(outcome.warnings),
+    )

@@ -1,0 +1,106 @@
+"""Tiles and windows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from tvpipe.core.image import Region, Shape
+
+Side = tuple[int, int]
+"""An axis (0, 1, 2 for z, y, x) and a direction along it (−1 or 1)."""
+
+
+def extent(region: Region) -> Shape:
+    return tuple(part.stop - part.start for part in region)
+
+
+def whole(shape: Shape) -> Region:
+    return tuple(slice(0, length) for length in shape)
+
+
+def grow(region: Region, margins: Shape, shape: Shape) -> Region:
+    """Widen the trailing axes, but never past the image's border."""
+    margins = (0,) * (len(region) - len(margins)) + margins
+    return tuple(
+        slice(max(part.start - margin, 0), min(part.stop + margin, length))
+        for part, margin, length in zip(region, margins, shape, strict=True)
+    )
+
+
+def within(region: Region, window: Region) -> Region:
+    """The same region, counted from the window's corner."""
+    return tuple(
+        slice(part.start - outer.start, part.stop - outer.start)
+        for part, outer in zip(region, window, strict=True)
+    )
+
+
+def overlap(a: Region, b: Region) -> Region | None:
+    common = tuple(
+        slice(max(one.start, other.start), min(one.stop, other.stop))
+        for one, other in zip(a, b, strict=True)
+    )
+    return common if all(part.start < part.stop for part in common) else None
+
+
+def enclose(a: Region, b: Region) -> Region:
+    return tuple(
+        slice(min(one.start, other.start), max(one.stop, other.stop))
+        for one, other in zip(a, b, strict=True)
+    )
+
+
+def blocks(region: Region, block: Shape) -> Iterator[tuple[Shape, Region]]:
+    """The place and full extent of each block of a regular grid that a region touches."""
+    first = [part.start // size for part, size in zip(region, block, strict=True)]
+    last = [(part.stop - 1) // size for part, size in zip(region, block, strict=True)]
+    for offset in np.ndindex(*(b - a + 1 for a, b in zip(first, last, strict=True))):
+        place = tuple(a + b for a, b in zip(first, offset, strict=True))
+        yield place, tuple(slice(i * n, (i + 1) * n) for i, n in zip(place, block, strict=True))
+
+
+def paste(target: np.ndarray, target_region: Region, piece: np.ndarray, region: Region) -> None:
+    """Copy what two arrays have in common, given where each lies in the image."""
+    if common := overlap(target_region, region):
+        target[within(common, target_region)] = piece[within(common, region)]
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """Numbers the tiles of a tczyx image. A tile has one time point and all channels."""
+
+    shape: Shape
+    tile: Shape
+    """Its size in z, y and x."""
+
+    @property
+    def counts(self) -> Shape:
+        """Tiles along t, z, y and x."""
+        spatial = (-(-n // size) for n, size in zip(self.shape[2:], self.tile, strict=True))
+        return (self.shape[0], *spatial)
+
+    def __len__(self) -> int:
+        return prod(self.counts)
+
+    def core(self, index: int) -> Region:
+        t, *place = (int(i) for i in np.unravel_index(index, self.counts))
+        spatial = (
+            slice(i * size, min((i + 1) * size, length))
+            for i, size, length in zip(place, self.tile, self.shape[2:], strict=True)
+        )
+        return (slice(t, t + 1), slice(0, self.shape[1]), *spatial)
+
+    def pixels(self, index: int) -> int:
+        return prod(extent(self.core(index))[2:])
+
+    def neighbours(self, index: int, volume: bool) -> dict[Side, int]:
+        counts = self.counts
+        place = np.unravel_index(index, counts)
+        return {
+            (axis, direction): index + direction * prod(counts[axis + 2 :])
+            for axis in range(0 if volume else 1, 3)
+            for direction in (-1, 1)
+            if 0 <= place[axis + 1] + direction < counts[axis + 1]
+        }

@@ -1,0 +1,107 @@
+"""A recipe says what is computed."""
+
+import os
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from tvpipe.core.errors import SettingsError
+from tvpipe.core.location import without_secrets
+from tvpipe.core.steps import STEPS, Step
+from tvpipe.core.validation import Choice, OneOrMore, Settings, Text, unknown_key
+from tvpipe.core.yaml_file import read_yaml
+
+RecipeLike = str | os.PathLike[str] | Mapping[str, Any]
+
+
+class Recipe(Settings):
+    inputs: Annotated[tuple[Text, ...], OneOrMore] = ()
+    output: Text | None = None
+    steps: Annotated[tuple[Any, ...], OneOrMore] = ()
+    axes: Text | None = None
+    format: Annotated[Literal["ome-zarr", "ome-zarr-0.4", "ome-tiff", "png"], Choice] = "ome-zarr"
+    dtype: Annotated[Literal["same", "float32"], Choice] = "same"
+    reference: Text | None = None
+    residual: bool = False
+    overwrite: bool = False
+
+    def conflicts(self) -> list[str]:
+        found = []
+        if not self.inputs:
+            found.append("no inputs: name files, folders, globs or URLs")
+        if self.output is None:
+            found.append("no output: name a folder, with -o or the recipe's `output`")
+        if not self.steps:
+            found.append(f"no steps: list one or more of {', '.join(STEPS)}")
+        if self.format == "png" and self.dtype == "float32":
+            found.append("format png cannot hold float32: use ome-tiff or ome-zarr")
+        axes = (self.axes or "yx").lower().replace("s", "c")
+        if not set("yx") <= set(axes) <= set("tczyx") or len(set(axes)) != len(axes):
+            found.append(f"axes: must hold y, x and any of t, c, z, each once, not {self.axes!r}")
+        return found
+
+    def computation(self) -> dict[str, Any]:
+        """All that decides the results: itself a recipe, once it has inputs and an output."""
+        values = self.model_dump(mode="json", exclude={"inputs", "output", "overwrite", "steps"})
+        return _public({"steps": [step.as_recipe() for step in self.steps], **values})
+
+
+def _public(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _public(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [_public(entry) for entry in value]
+    return without_secrets(value) if isinstance(value, str) else value
+
+
+def _check_step(
+    entry: Any, overrides: Mapping[str, Any], problems: list[str], where: str
+) -> Step | None:
+    entry = {entry: {}} if isinstance(entry, str) else entry
+    if not isinstance(entry, Mapping) or len(entry) != 1:
+        problems.append(f"{where}a step is one name with its options indented below it")
+        return None
+    [(name, options)] = entry.items()
+    kind = STEPS.get(str(name).strip().lower())
+    if kind is None:
+        problems.append(where + unknown_key(str(name), list(STEPS)))
+        return None
+    if isinstance(options, Mapping | None):
+        flags = {key: value for key, value in overrides.items() if key in kind.model_fields}
+        options = {**(options or {}), **flags}
+    step = kind.check(options, problems, where)
+    paths = {key: _absolute(getattr(step, key, None)) for key in ("mask", "weights")}
+    return step.model_copy(update={key: path for key, path in paths.items() if path})
+
+
+def _absolute(path: str | None) -> str | None:
+    """So that workers, and a rerun from another folder, mean the same file."""
+    if path is None or path == "nodata" or "://" in path:
+        return path
+    return os.path.abspath(os.path.expanduser(path))
+
+
+def load_recipe(given: RecipeLike, flags: Mapping[str, Any], problems: list[str]) -> Recipe:
+    """Check a mapping or a YAML file. `flags` override it, in every step that knows them."""
+    where = ""
+    if not isinstance(given, Mapping):
+        where, given = f"{given}: ", read_yaml(given)
+    flags = {key: value for key, value in flags.items() if value is not None}
+    general = {key: value for key, value in flags.items() if key in Recipe.model_fields}
+    recipe = Recipe.check({**given, **general}, problems, where)
+    steps = [
+        _check_step(entry, flags, problems, f"{where}step {number}: " if where else "")
+        for number, entry in enumerate(recipe.steps, 1)
+    ]
+    if all(steps):
+        known = {key for step in steps for key in type(step).model_fields}  # type: ignore[attr-defined]
+        unused = sorted(flags.keys() - general.keys() - known)
+        problems.extend(f"{key}: no step of this recipe has that option" for key in unused)
+    return recipe.model_copy(update={"steps": tuple(steps), "reference": _absolute(recipe.reference)})
+
+
+def checked_recipe(given: RecipeLike) -> Recipe:
+    problems: list[str] = []
+    recipe = load_recipe(given, {}, problems)
+    if problems:
+        raise SettingsError(*problems)
+    return recipe

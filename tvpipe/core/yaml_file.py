@@ -1,0 +1,70 @@
+"""Read YAML as people save it."""
+
+import codecs
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from tvpipe.core.errors import SettingsError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class _Loader(yaml.SafeLoader):
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                problem = f"the key {key.value!r} is given twice"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+
+def _decimal(loader: _Loader, node: Any) -> Any:
+    """YAML 1.1 would read 0100 as octal and 12:00:00 as seconds."""
+    return int(node.value) if re.fullmatch(r"-?(0|[1-9]\d*)", node.value) else node.value
+
+
+_Loader.add_constructor("tag:yaml.org,2002:int", _decimal)
+# A folder may be named after a date.
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    if b"\0" in data[:2]:
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+    return data.decode("utf-8-sig")
+
+
+def read_yaml(path: str | os.PathLike[str]) -> dict[str, Any]:
+    try:
+        text = _decode(Path(path).read_bytes()).rstrip("\x1a")
+        text = re.sub(r"(?m)[ \t\xa0]+(?=\r?$)", "", text)
+        content = yaml.load(text, _Loader)
+    except OSError as error:
+        raise SettingsError(f"{path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise SettingsError(f"{path}: line {line} is not Unicode: save the file as UTF-8") from None
+    except yaml.MarkedYAMLError as error:
+        # PyYAML's own message quotes the line, which may hold a secret.
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        hint = " (indent with spaces, not tabs)" if "\\t" in str(error.problem) else ""
+        raise SettingsError(f"{path}: line {line}: {error.problem}{hint}") from None
+    except yaml.YAMLError:
+        raise SettingsError(f"{path}: this is not a text file of YAML") from None
+    if not isinstance(content, dict | None):
+        raise SettingsError(f"{path}: expected `key: value` lines")
+    return content or {}

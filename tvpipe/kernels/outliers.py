@@ -1,0 +1,73 @@
+"""Tell single faulty pixels from small real features."""
+
+from math import sqrt
+from typing import Any
+
+from tvpipe.kernels.compiler import inline, kernel
+
+
+@inline
+def _at(plane: Any, y: int, x: int) -> Any:
+    """Mirrored at the border, so that a pixel is never its own nearest neighbour."""
+    height, width = plane.shape
+    y, x = min(abs(y), 2 * height - 2 - y), min(abs(x), 2 * width - 2 - x)
+    return plane[max(y, 0), max(x, 0)]
+
+
+@kernel
+def mark_isolated(plane: Any, sigma: float, least_jump: float, found: Any) -> None:
+    """Mark pixels far from all 24 around them, unless their neighbours lean their way."""
+    height, width = plane.shape
+    margin = max(least_jump, 7 * sigma) / 2
+    for y in range(height):
+        for x in range(width):
+            value = plane[y, x]
+            if abs(value - plane[y, x - 1 if x else min(1, width - 1)]) < margin:
+                continue
+            side = 1.0 if value > _at(plane, y, x - 1) else -1.0
+            nearest, cross, outer = 1e30, 0.0, 0.0
+            for j in range(-2, 3):
+                for i in range(-2, 3):
+                    drop = side * (value - _at(plane, y + j, x + i))
+                    if max(abs(j), abs(i)) == 2:
+                        outer += drop / 16
+                    elif j or i:
+                        nearest = min(nearest, drop)
+                        cross += 0.0 if j and i else drop / 4
+            if nearest < max(margin, 0.6 * cross) or cross < 2 * margin:
+                continue
+            squares = largest = 0.0
+            for j in range(-2, 3):
+                for i in range(-2, 3):
+                    if j or i:
+                        square = (side * (value - _at(plane, y + j, x + i)) - cross) ** 2
+                        squares += square
+                        largest = max(largest, square)
+            # The largest is left out: it may be a second faulty pixel.
+            stands_out = cross > 7 * sqrt(max(squares - largest, 0.0) / 23)
+            has_skirt = outer - cross > max(0.08 * cross, 1.5 * sigma)
+            found[y, x] |= stands_out and not has_skirt
+
+
+@kernel
+def unmark_peaks(plane: Any, extreme: Any, found: Any) -> None:
+    """Unmark the saturated top of a spot: all four neighbours lie well on the way up to it."""
+    height, width = plane.shape
+    for y in range(height):
+        for x in range(width):
+            if not found[y, x]:
+                continue
+            value = plane[y, x]
+            farthest = outer = 0.0
+            inner_count = outer_count = 0
+            for j in range(-2, 3):
+                for i in range(-2, 3):
+                    if _at(extreme, y + j, x + i):
+                        continue
+                    drop = abs(value - _at(plane, y + j, x + i))
+                    if abs(j) + abs(i) == 1:
+                        farthest, inner_count = max(farthest, drop), inner_count + 1
+                    elif max(abs(j), abs(i)) == 2:
+                        outer, outer_count = outer + drop, outer_count + 1
+            if inner_count >= 3 and farthest * outer_count < 0.7 * outer:
+                found[y, x] = False

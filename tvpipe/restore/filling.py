@@ -1,0 +1,80 @@
+"""Inpaint one window with the settings of a step."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tvpipe.core.image import Region
+from tvpipe.core.steps import Inpaint
+from tvpipe.restore.job import Job
+from tvpipe.restore.outcome import TileNote
+from tvpipe.solvers.inpainting import exact_problem, fill
+from tvpipe.solvers.model import Model
+from tvpipe.solvers.problem import PINNED
+from tvpipe.tuning.sample import Window
+
+
+@dataclass(frozen=True)
+class Filler:
+    models: list[Model]
+    harmonic: bool
+    joint: bool
+    """Known pixels are denoised too."""
+
+    @property
+    def volume(self) -> bool:
+        return self.models[0].z_scale is not None
+
+    def unknown(self, job: Job[Inpaint], region: Region, window: Window | None = None) -> np.ndarray:
+        """True where a sample is masked or missing."""
+        if window is None and (job.info.nodata is not None or job.info.dtype.startswith("float")):
+            window = job.read(region)
+        unknown = np.zeros([part.stop - part.start for part in region[1:]], bool)
+        if job.mask is not None:
+            unknown |= job.read_mask(region)
+        if window is not None and window.missing is not None:
+            unknown |= window.missing
+        # Alpha is never filled, and never counts as data.
+        unknown[list(job.info.alpha)] = unknown[list(job.info.colour_channels)].all(axis=0)
+        return unknown
+
+    def fill(
+        self, window: Window, unknown: np.ndarray, note: TileNote, pins: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The window as floats. `pins` holds values already decided, and NaN elsewhere."""
+        u = window.pixels.astype(np.result_type(window.pixels.dtype, np.float32))
+        pinned = np.zeros_like(unknown) if pins is None else unknown & ~np.isnan(pins)
+        if pins is not None:
+            np.copyto(u, pins, where=pinned)
+        for model in self.models:
+            channels = list(model.channels)
+            holes = unknown[channels] & ~pinned[channels]
+            if holes.all(axis=(1, 2, 3)).any():
+                note.warnings = ["a plane with no known pixel was left as it is"]
+                u[channels] = np.nan
+                continue
+            if not (self.joint or holes.any()):
+                continue
+            crop = (slice(None), *(slice(None),) * 3) if self.joint else _around(holes)
+            problem = exact_problem(u[channels][crop], holes[crop], model.isotropic, model.z_scale)
+            if self.joint:
+                given = window.select(channels).weights
+                weights = np.where(holes, 0, np.float32(1) if given is None else given)
+                weights = np.where(pinned[channels], np.float32(PINNED), weights)
+                problem = replace(
+                    problem, lam=np.array(model.lam), weights=weights, data_range=model.data_range
+                )
+            filled = fill(problem, model.method, harmonic=self.harmonic)
+            u[(channels, *crop[1:])] = filled.u
+            note.iterations = max(note.iterations, filled.iterations)
+            note.converged &= filled.converged
+        return u
+
+
+def _around(holes: np.ndarray) -> Region:
+    """Known pixels are fixed, so only those next to a hole matter."""
+    parts = [slice(None)]
+    for axis in (1, 2, 3):
+        hit = np.flatnonzero(holes.any(axis=tuple({0, 1, 2, 3} - {axis})))
+        parts.append(slice(max(hit[0] - 1, 0), hit[-1] + 2))
+    return tuple(parts)

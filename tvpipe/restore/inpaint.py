@@ -1,0 +1,99 @@
+"""Inpaint an image tile by tile."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from tvpipe.core.errors import ImageError
+from tvpipe.core.geometry import grow, overlap, within
+from tvpipe.core.image import Region, Shape
+from tvpipe.core.steps import Inpaint
+from tvpipe.restore.filling import Filler
+from tvpipe.restore.holes import COVERS_EVERYTHING, Patch, fill_wide_holes
+from tvpipe.restore.job import Job
+from tvpipe.restore.outcome import UNCONVERGED, Outcome, TileNote, to_stored
+from tvpipe.restore.stages import Stages
+from tvpipe.restore.tile_size import halo_for, margins
+from tvpipe.tuning.choose import base_models, choose_color
+
+
+@dataclass(frozen=True)
+class TileFiller:
+    filler: Filler
+    patches: list[Patch]
+    halo: int
+
+    @property
+    def margins(self) -> Shape:
+        return margins(self.halo, self.filler.models[0].z_scale)
+
+    def outcome(self, job: Job[Inpaint], tiles: Outcome) -> Outcome:
+        models, joint = self.filler.models, self.filler.joint
+        lam = {c: v for m in models for c, v in zip(m.channels, m.lam, strict=True)}
+        return replace(
+            tiles,
+            noise="gaussian" if joint else None,
+            color=choose_color(job.step, job.info),
+            lam=[lam.get(c) for c in range(job.info.shape[1])] if joint else None,
+            halo=self.halo if job.tiling.neighbours(0, self.filler.volume) else 0,
+        )
+
+    def _pins(self, job: Job[Inpaint], region: Region, shape: Shape) -> np.ndarray | None:
+        pins = None
+        for patch in self.patches:
+            if common := overlap(patch.region, region):
+                pins = np.full(shape, np.nan) if pins is None else pins
+                values = patch.values(job, common)
+                np.copyto(pins[within(common, region)[1:]], values, where=~np.isnan(values))
+        return pins
+
+    def __call__(self, job: Job[Inpaint], index: int) -> tuple[np.ndarray, TileNote, dict[str, np.ndarray]]:
+        core = job.tiling.core(index)
+        region = grow(core, self.margins, job.info.shape)
+        inner = within(core, region)[1:]
+        window = job.read(region)
+        unknown = self.filler.unknown(job, region, window)
+        before, colours = window.pixels[inner], list(job.info.colour_channels)
+        result, note = before.astype(job.result.dtype), TileNote()
+        if self.filler.joint or unknown[inner].any():
+            u = self.filler.fill(window, unknown, note, self._pins(job, region, unknown.shape))[inner]
+            changed = unknown[inner] if job.mask is None else job.read_mask(core)
+            changed = (changed | (~unknown[inner] & self.filler.joint)) & np.isfinite(u)
+            changed[list(job.info.alpha)] = False
+            result[changed] = to_stored(u[changed], job.result)
+        note.add_residual(before[colours], result[colours], unknown[inner][colours])
+        return result, note, {}
+
+
+def prepare(job: Job[Inpaint]) -> Stages[TileFiller]:
+    step = job.step
+    models = base_models(step, job.info, "inpaint", choose_color(step, job.info))
+    filler = Filler(models, step.method == "h1", joint=step.lam is not None)
+    patches = yield from fill_wide_holes(job, filler)
+    halo = (24 if filler.volume else 48) + 4 * max((p.factors[1] - 1 for p in patches), default=0)
+    halo = max(halo, *(halo_for(model) for model in models)) if filler.joint else halo
+    return TileFiller(filler, patches, halo if step.halo is None else step.halo)
+
+
+def _fill(job: Job[Inpaint], filler: TileFiller, index: int) -> None:
+    result, note, _ = filler(job, index)
+    job.sink.write(job.tiling.core(index), result[None])
+    job.ledger.save(f"tile/{index}", note)
+
+
+def inpaint(job: Job[Inpaint]) -> Stages[Outcome]:
+    filler = yield from prepare(job)
+    yield from job.each_tile("tile", partial(_fill, job, filler))
+    notes = yield from job.notes("tile", range(len(job.tiling)))
+    if not any(note.known for note in notes):
+        raise ImageError(COVERS_EVERYTHING)
+    outcome = filler.outcome(job, Outcome.of(notes))
+    for note in (yield from job.notes("patch", map(int, job.ledger.names("patch")))):
+        outcome.iterations = max(outcome.iterations, note.iterations)
+        outcome.converged &= note.converged
+    if not any(note.unknown for note in notes):
+        outcome.warnings.append("the mask marks no pixel: it must be non-zero where data is lost")
+    if not outcome.converged:
+        outcome.warnings.append(UNCONVERGED)
+    return outcome

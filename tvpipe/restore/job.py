@@ -1,0 +1,136 @@
+"""One step on one image: where its pixels come from, and where the result goes."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from tvpipe.core.errors import ImageError
+from tvpipe.core.geometry import Tiling
+from tvpipe.core.image import ImageInfo, Region, Sink, Source
+from tvpipe.core.steps import Step
+from tvpipe.restore.outcome import TileNote
+from tvpipe.restore.stages import Ledger, Stages, Task
+from tvpipe.tuning.sample import Window
+
+S = TypeVar("S", bound=Step)
+
+_PIXELS_A_TASK = 1_000_000
+_TILES_A_TASK = 64
+
+
+@dataclass(frozen=True)
+class Job(Generic[S]):
+    step: S
+    source: Source
+    sink: Sink
+    result: ImageInfo
+    tiling: Tiling
+    ledger: Ledger
+    weights: Source | None = None
+    mask: Source | None = None
+    name: str = ""
+
+    @property
+    def info(self) -> ImageInfo:
+        return self.source.info
+
+    def read(self, region: Region) -> Window:
+        pixels = self.source.read(region)[0]
+        weights = None if self.weights is None else _read_weights(self.weights, region)
+        return Window(pixels, missing_in(pixels, self.info), weights)
+
+    def read_mask(self, region: Region) -> np.ndarray:
+        """True where the mask marks a pixel: for each channel, or one for all."""
+        assert self.mask is not None
+        info, marks = self.mask.info, _read_companion(self.mask, region) != 0
+        if len(marks) == self.info.shape[1] and not info.rgb and not info.alpha:
+            return marks
+        visible = marks[list(info.alpha)].all(axis=0)
+        return (marks[list(info.colour_channels)].any(axis=0) & visible)[None]
+
+    def batches(self, indices: Iterable[int]) -> Iterator[tuple[list[int], int]]:
+        """Tiles in groups that are worth a task, each with its pixel count."""
+        batch, pixels = [], 0
+        for index in indices:
+            batch.append(index)
+            pixels += self.tiling.pixels(index)
+            if pixels >= _PIXELS_A_TASK or len(batch) == _TILES_A_TASK:
+                yield batch, pixels
+                batch, pixels = [], 0
+        if batch:
+            yield batch, pixels
+
+    def each_tile(
+        self, folder: str, work: Callable[[int], Any], only: Iterable[int] | None = None
+    ) -> Stages[None]:
+        """Call `work` for each tile, or `only` some, that has no note `folder/index` yet."""
+        done = self.ledger.names(folder)
+        wanted = range(len(self.tiling)) if only is None else only
+        yield [
+            Task(partial(_for_each, work, batch), pixels / self.info.pixels if only is None else 0)
+            for batch, pixels in self.batches(i for i in wanted if str(i) not in done)
+        ]
+
+    def gather(self, work: Callable[[int], Any], indices: Iterable[int]) -> Stages[dict[int, Any]]:
+        """The results of a light piece of work on each of some tiles."""
+        order = list(indices)
+        groups = [order[i : i + _TILES_A_TASK] for i in range(0, len(order), _TILES_A_TASK)]
+        results = yield [Task(partial(_for_each, work, group)) for group in groups]
+        return dict(zip(order, (each for group in results for each in group), strict=True))
+
+    def notes(self, folder: str, indices: Iterable[int]) -> Stages[list[TileNote]]:
+        found = yield from self.gather(partial(_note, self.ledger, folder), indices)
+        return list(found.values())
+
+
+def _note(ledger: Ledger, folder: str, index: int) -> TileNote | None:
+    return ledger.load(f"{folder}/{index}", TileNote)
+
+
+def _for_each(work: Callable[[int], Any], indices: list[int]) -> list[Any]:
+    return [work(index) for index in indices]
+
+
+def missing_in(pixels: np.ndarray, info: ImageInfo) -> np.ndarray | None:
+    missing = ~np.isfinite(pixels) if pixels.dtype.kind == "f" else None
+    if info.nodata is not None:
+        with np.errstate(over="ignore"):
+            marked = pixels == info.nodata
+        missing = marked if missing is None else missing | marked
+    return missing if missing is not None and missing.any() else None
+
+
+def _read_companion(source: Source, region: Region) -> np.ndarray:
+    """A mask or weight map, whose one plane may serve every time point and slice."""
+    frames, channels, depth, _, _ = source.info.shape
+    t, z = (part if length > 1 else slice(0, 1) for part, length in zip(region[:3:2], (frames, depth), strict=True))
+    values = source.read((t, slice(0, channels), z, *region[3:]))[0]
+    return np.broadcast_to(values, (channels, region[2].stop - region[2].start, *values.shape[2:]))
+
+
+def _read_weights(source: Source, region: Region) -> np.ndarray:
+    weights = _read_companion(source, region)[list(source.info.colour_channels)].astype(np.float32)
+    if source.info.dtype in ("uint8", "uint16"):
+        weights /= source.info.data_range
+    if not np.all((weights >= 0) & (weights < 1e9)):
+        raise ImageError("its weights must be finite, not negative, and below 1e9")
+    return weights
+
+
+def check_companion(role: str, companion: ImageInfo, image: ImageInfo) -> None:
+    frames, _, depth, *plane = companion.shape
+    channels = len(companion.colour_channels)
+    fits = (
+        tuple(plane) == image.shape[3:]
+        and frames in (1, image.shape[0])
+        and depth in (1, image.shape[2])
+        and (channels in (1, len(image.colour_channels)) or (companion.rgb and role.startswith("mask")))
+    )
+    if not fits:
+        raise ImageError(
+            f"{role} has the wrong size: its shape is {companion.own_shape} ({companion.axes}) "
+            f"and the image's is {image.own_shape} ({image.axes})"
+        )

@@ -1,0 +1,91 @@
+"""What a tile, and then a whole step, reports."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from math import sqrt
+from typing import Any
+
+import numpy as np
+
+from tvpipe.core.image import ImageInfo
+from tvpipe.solvers.problem import Gap
+
+
+@dataclass
+class TileNote:
+    iterations: int = 0
+    converged: bool = True
+    residual_squares: float = 0.0
+    known: int = 0
+    """Samples that had a value in the input."""
+    unknown: int = 0
+    least_weight: float = 1.0
+    gaps: list[Gap | None] = field(default_factory=list)
+    """One for each group of channels."""
+    warnings: list[str] = field(default_factory=list)
+
+    def add_residual(self, before: np.ndarray, after: np.ndarray, skip: np.ndarray | None) -> None:
+        with np.errstate(invalid="ignore", over="ignore"):
+            residual = np.subtract(after, before, dtype=np.result_type(before, after, np.float32))
+        if skip is not None:
+            residual[skip] = 0
+        skipped = 0 if skip is None else int(np.count_nonzero(skip))
+        rows = np.einsum("...i,...i", residual, residual, dtype=float if before.itemsize > 2 else None)
+        self.residual_squares += float(rows.sum(dtype=float))
+        self.known += residual.size - skipped
+        self.unknown += skipped
+
+
+@dataclass
+class Outcome:
+    """The fields have the meanings that they have in the manifest."""
+
+    noise: str | None = None
+    color: str | None = None
+    lam: list[float | None] | None = None
+    sigma: list[float | None] | None = None
+    tuning: list[dict[str, Any]] = field(default_factory=list)
+    noise_curve: list[dict[str, list[float]] | None] | None = None
+    iterations: int = 0
+    converged: bool = True
+    error_bound: float | None = None
+    residual_rms: float | None = None
+    tiles: int = 0
+    halo: int = 0
+    warnings: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, tiles: Iterable[TileNote]) -> "Outcome":
+        notes = list(tiles)
+        known = sum(note.known for note in notes)
+        return cls(
+            iterations=max(note.iterations for note in notes),
+            converged=all(note.converged for note in notes),
+            residual_rms=sqrt(sum(n.residual_squares for n in notes) / known) if known else None,
+            tiles=len(notes),
+            warnings=list(dict.fromkeys(text for note in notes for text in note.warnings)),
+        )
+
+
+UNCONVERGED = "the solver reached its iteration limit before tol: raise --max-iter or --tol"
+
+
+def to_stored(values: np.ndarray, result: ImageInfo) -> np.ndarray:
+    """Floats in the result's type: integers rounded and clipped. Overwrites `values`."""
+    dtype, (low, high) = np.dtype(result.dtype), result.limits
+    if dtype.kind != "f":
+        if dtype.itemsize > 2:
+            # The float nearest to the largest 64-bit integer is above it.
+            values, high = values.astype(float, copy=False), min(high, np.nextafter(high + 1.0, 0))
+        np.clip(np.rint(values, out=values), low, high, out=values)
+    stored = values.astype(dtype, copy=False)
+    if result.nodata is not None and low <= result.nodata <= high:
+        # A valid pixel must not come to look missing.
+        clash = stored == result.nodata
+        if clash.any():
+            mark, up = dtype.type(result.nodata), result.nodata < high
+            if dtype.kind == "f":
+                stored[clash] = np.nextafter(mark, dtype.type(np.inf if up else -np.inf))
+            else:
+                stored[clash] = int(mark) + (1 if up else -1)
+    return stored

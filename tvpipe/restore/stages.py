@@ -1,0 +1,76 @@
+"""Tasks, stages, and the ledger in which finished work is noted."""
+
+from collections.abc import Callable, Generator, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Task:
+    run: Callable[[], Any]
+    share: float = 0.0
+    """The fraction of its step's pixels that it finishes."""
+
+
+Stages = Generator[list[Task], list[Any], T]
+
+
+def run_stages(stages: Stages[T], map_: Callable[..., Iterable[Any]] = map) -> T:
+    try:
+        tasks = next(stages)
+        while True:
+            tasks = stages.send(list(map_(lambda task: task.run(), tasks)))
+    except StopIteration as end:
+        result: T = end.value
+        return result
+
+
+class Ledger(Protocol):
+    """Notes that outlive a task. Work that has its note is not done again."""
+
+    def save(self, name: str, value: Any, arrays: Mapping[str, np.ndarray] = ...) -> None: ...
+
+    def load(self, name: str, kind: type[T]) -> T | None: ...
+
+    def arrays(self, name: str) -> Mapping[str, np.ndarray]: ...
+
+    def names(self, folder: str) -> set[str]:
+        """Each `name` for which `folder/name` was saved."""
+        ...
+
+
+class MemoryLedger:
+    def __init__(self) -> None:
+        self._notes: dict[str, tuple[Any, Mapping[str, np.ndarray]]] = {}
+
+    def save(self, name: str, value: Any, arrays: Mapping[str, np.ndarray] | None = None) -> None:
+        self._notes[name] = value, arrays or {}
+
+    def load(self, name: str, kind: type[T]) -> T | None:
+        return self._notes[name][0] if name in self._notes else None
+
+    def arrays(self, name: str) -> Mapping[str, np.ndarray]:
+        return self._notes[name][1]
+
+    def names(self, folder: str) -> set[str]:
+        return {n.removeprefix(f"{folder}/") for n in self._notes if n.startswith(f"{folder}/")}
+
+
+def _noted(ledger: Ledger, name: str, compute: Callable[[], T]) -> T:
+    value = compute()
+    ledger.save(name, value)
+    return value
+
+
+def once(ledger: Ledger, name: str, kind: type[T], compute: Callable[[], T]) -> Stages[T]:
+    """The value in the ledger, or else the result of a task that computes and saves it."""
+    value = ledger.load(name, kind)
+    if value is None:
+        [value] = yield [Task(partial(_noted, ledger, name, compute))]
+    assert value is not None
+    return value

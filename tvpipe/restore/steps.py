@@ -1,0 +1,33 @@
+"""From a step's settings to its stages."""
+
+from dataclasses import replace
+from typing import Any
+
+from tvpipe.core.image import ImageInfo
+from tvpipe.core.steps import Degrade, Denoise, Step
+from tvpipe.restore import degrade, denoise, inpaint
+from tvpipe.restore.job import Job
+from tvpipe.restore.outcome import Outcome
+from tvpipe.restore.stages import Stages
+
+_STAGES: dict[str, Any] = {
+    "denoise": denoise.denoise,
+    "inpaint": inpaint.inpaint,
+    "degrade": degrade.degrade,
+}
+
+
+def stages_of(job: Job[Any]) -> Stages[Outcome]:
+    stages: Stages[Outcome] = _STAGES[job.step.name](job)
+    return stages
+
+
+def tile_worker(job: Job[Any]) -> Stages[Any]:
+    """Only the stages before the tiles. The result computes any one tile."""
+    return denoise.prepare(job) if isinstance(job.step, Denoise) else inpaint.prepare(job)
+
+
+def result_info(step: Step, image: ImageInfo, as_float: bool) -> ImageInfo:
+    if isinstance(step, Degrade) and step.noise == "mask":
+        return degrade.mask_info(image)
+    return replace(image, dtype="float32", bits=None) if as_float else image

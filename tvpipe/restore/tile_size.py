@@ -1,0 +1,62 @@
+"""Tile and halo sizes."""
+
+from math import ceil, log2, prod
+
+from tvpipe.core.image import ImageInfo, Shape
+from tvpipe.core.steps import Step
+from tvpipe.solvers.model import Model
+
+BYTES_A_SAMPLE = 64
+"""Solver state, the window, the result and temporaries, at their peak."""
+
+_MOST_SAMPLES = 2**22
+_LARGE_PLANE = 2**26
+
+
+def _floor_power_of_two(value: float) -> int:
+    return 2 ** int(log2(max(value, 1)))
+
+
+def choose_tile(step: Step, info: ImageInfo, memory: int | None = None) -> Shape:
+    """The zyx size of a tile, for a thread that has `memory` bytes."""
+    _, channels, depth, height, width = info.shape
+    volume = getattr(step, "volume", False) and depth > 1
+    if step.tile:
+        return (min(step.tile, depth) if volume else 1, min(step.tile, height), min(step.tile, width))
+
+    samples = _MOST_SAMPLES if memory is None else min(_MOST_SAMPLES, memory // (4 * BYTES_A_SAMPLE))
+    pixels = max(samples // channels, 64**2)
+    if volume:
+        slices = min(depth, 64 if pixels >= 2**20 else 32)
+        side = max(_floor_power_of_two((pixels / slices) ** 0.5), 32)
+        tile = (slices, side, side)
+    elif info.block[2] >= width > 2048 and info.block[1] < height:
+        # A strip spans the image, so a wide tile decodes the least beside its own pixels.
+        columns = min(width, _floor_power_of_two(pixels / 256))
+        tile = (1, min(_floor_power_of_two(pixels / columns), 1024), columns)
+    else:
+        # Large tiles waste the least on halos, but there must be enough for every core.
+        side = min(_floor_power_of_two(pixels**0.5), 2048 if height * width >= _LARGE_PLANE else 1024)
+        tile = (1, side, side)
+    shape = (depth if volume else 1, height, width)
+    # An image a little over the size of a tile is cheaper whole.
+    return shape if prod(shape) <= 1.5 * prod(tile) else tuple(map(min, tile, shape))
+
+
+def halo_for(model: Model, sigma: float | None = None) -> int:
+    """How far the solution at a pixel feels the data, in pixels. With σ, it is free of scale."""
+    lam = min(model.lam)
+    if model.noise == "laplace":
+        reach = 32 / lam
+    elif model.noise == "poisson":
+        reach = 112 / lam
+    elif sigma:
+        reach = 16 * model.data_range / (lam * sigma)
+    else:
+        reach = 224 / lam
+    return min(8 * ceil(reach / 8), 16 if model.z_scale else 96)
+
+
+def margins(halo: int, z_scale: float | None) -> Shape:
+    """A halo in z, y and x. Slices that lie far apart need fewer."""
+    return (0 if z_scale is None else ceil(halo * min(max(z_scale, 0.25), 1)), halo, halo)

@@ -1,0 +1,157 @@
+"""Recognise impulse noise in a sample, and find the faulty pixels of a window."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import comb
+
+import numpy as np
+
+from tvpipe.kernels import outliers
+from tvpipe.tuning.sample import Window
+
+REACH = 8
+"""No pixel farther away than this decides whether a pixel is faulty."""
+
+_POINTS = 12_000
+_AROUND = np.array([(j, i) for j in range(-2, 3) for i in range(-2, 3) if j or i])
+_ADJACENT = np.abs(_AROUND).max(axis=1) == 1
+_MAD_TO_SIGMA = 1.4826
+
+# Blocks, smallest first, that count as truly black or saturated: rows, columns, and how many
+# pixels may be of the opposite extreme.
+_SOLID_BLOCKS = ((1, 2, 0), (2, 2, 0), (3, 3, 2), (4, 4, 4), (5, 5, 7), (7, 7, 14))
+
+
+@dataclass(frozen=True)
+class Impulses:
+    """What one channel's sample shows. Densities are fractions of its pixels."""
+
+    low: float = 0.0
+    high: float = 0.0
+    sigma: float = 0.0
+    """A robust, rough figure for the ordinary noise."""
+    least_jump: float = 0.0
+    pepper: float = 0.0
+    salt: float = 0.0
+    isolated: float = 0.0
+    random_valued: float = 0.0
+
+    @property
+    def repairable(self) -> bool:
+        return self.pepper + self.salt + self.isolated > 0
+
+    def find(self, plane: np.ndarray) -> np.ndarray:
+        """True at the faulty pixels of a plane of finite floats."""
+        found = np.zeros(plane.shape, bool)
+        if self.high <= self.low:
+            return found
+        extreme = (plane == self.low) | (plane == self.high)
+        for value, density in (self.low, self.pepper), (self.high, self.salt):
+            if density:
+                same = plane == value
+                found |= same & ~_solid(same, extreme, max(self.pepper, self.salt))
+        scaled = ((plane - self.low) / (self.high - self.low)).astype(np.float32)
+        if found.any():
+            outliers.unmark_peaks(scaled, extreme, found)
+        spread = self.high - self.low
+        outliers.mark_isolated(scaled, self.sigma / spread, self.least_jump / spread, found)
+        return found
+
+
+def _solid(same: np.ndarray, extreme: np.ndarray, density: float) -> np.ndarray:
+    """Pixels in a block of one extreme that is too large to have come about by chance."""
+    for rows, columns, others in _SOLID_BLOCKS:
+        area = rows * columns
+        if sum(comb(area, k) for k in range(others + 1)) * density**area < 2e-6:
+            break
+    solid = np.zeros_like(same)
+    for height, width in {(rows, columns), (columns, rows)}:
+        fits = (same.shape[0] - height + 1, same.shape[1] - width + 1)
+        if min(fits) > 0:
+            places = [np.s_[j : j + fits[0], i : i + fits[1]] for j, i in np.ndindex(height, width)]
+            full = sum(same[place].view(np.uint8) for place in places) >= area - others
+            for place in places:
+                full &= extreme[place]
+            for place in places:
+                solid[place] |= full
+    return solid
+
+
+def _neighbourhoods(planes: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Random pixels, and the 24 around each."""
+    random, total = np.random.default_rng(0), sum(plane.size for plane in planes)
+    parts = []
+    for plane in planes:
+        height, width = plane.shape
+        inner = (height - 4) * (width - 4)
+        picks = random.choice(inner, min(inner, _POINTS * plane.size // total + 1), replace=False)
+        centres = (picks // (width - 4) + 2) * width + picks % (width - 4) + 2
+        parts.append(plane.ravel()[centres[:, None] + np.append(0, _AROUND @ (width, 1))])
+    points = np.concatenate(parts)
+    points = points[~np.isnan(points).any(axis=1)]
+    return points[:, 0], points[:, 1:]
+
+
+def _median_of_known(rows: np.ndarray) -> np.ndarray:
+    middle = np.maximum((~np.isnan(rows)).sum(axis=1) - 1, 0) // 2
+    return np.sort(rows, axis=1)[np.arange(len(rows)), middle]
+
+
+def _scattered(hit: np.ndarray, hit_around: np.ndarray, tested: np.ndarray) -> float:
+    """The density of hits, or 0 if they are too few or bunch as real features do."""
+    hit = hit & tested
+    if hit.sum() < 5:
+        return 0.0
+    density = float(hit.sum() / tested.sum())
+    return density if hit_around[hit][:, _ADJACENT].mean() < 1.5 * density + 0.06 else 0.0
+
+
+def _photon_step(values: np.ndarray) -> float:
+    """The size of one count, if the values look like a few photons a pixel; else 0."""
+    levels, counts = np.unique(values, return_counts=True)
+    steps = np.diff(levels[:4])
+    is_lattice = len(steps) > 1 and np.allclose(steps, steps[0], rtol=0.05, atol=0)
+    return float(steps[0]) if is_lattice and counts[0] > counts[1] > counts[2] else 0.0
+
+
+def survey(windows: Sequence[Window]) -> Impulses:
+    """Look at the windows' first channel."""
+    planes = [plane for window in windows for plane in window.planes() if min(plane.shape) > 8]
+    value, around = _neighbourhoods(planes) if planes else (np.empty(0), np.empty(0))
+    if len(value) < 100:
+        return Impulses()
+    low = float(min(np.fmin.reduce(plane, axis=None, initial=np.inf) for plane in planes))
+    high = float(max(np.fmax.reduce(plane, axis=None, initial=-np.inf) for plane in planes))
+    if low == high:
+        return Impulses()
+
+    extreme = (around == low) | (around == high)
+    ordinary = np.where(extreme & (extreme.sum(axis=1) <= 21)[:, None], np.nan, around)
+    level = _median_of_known(ordinary)
+    scale = _MAD_TO_SIGMA * _median_of_known(np.abs(ordinary - level[:, None]))
+    sigma = float(np.median(scale))
+    least_jump = max(0.1 * (high - low), 5.5 * _photon_step(value))
+    far = np.maximum(5 * np.maximum(scale, sigma), least_jump)
+
+    pepper, salt = (
+        _scattered(value == end, around == end, np.abs(level - end) > far) for end in (low, high)
+    )
+    threshold = np.maximum(7 * sigma, 1.5 * least_jump)
+    off = (np.abs(around - level[:, None]) > threshold) & ~extreme
+    stray = (np.abs(value - level) > threshold) & (value != low) & (value != high)
+    # Only the impulses that land far from the local level are seen.
+    seen = (np.maximum(level - threshold - low, 0) + np.maximum(high - level - threshold, 0)).mean()
+    random_valued = _scattered(stray, off, scale <= sigma) * (high - low) / max(seen, 0.2 * (high - low))
+
+    strict = Impulses(low, high, 1.3 * sigma, 2 * least_jump)
+    marked = sum(int(strict.find(np.nan_to_num(plane, nan=low)).sum()) for plane in planes)
+    isolated = marked / sum(plane.size for plane in planes) if marked >= 4 else 0.0
+    return Impulses(
+        low, high, sigma, least_jump, pepper, salt, isolated,
+        float(random_valued) if random_valued > 0.02 else 0.0,
+    )  # fmt: skip
+
+
+def lam_for_random_valued(density: float) -> float:
+    """λ of TV-L¹ for one isotropic channel: a fit to the best values on photographs."""
+    return float(np.interp(density, (0.02, 0.1, 0.2, 0.3, 0.5), (2.3, 1.85, 1.6, 1.4, 1.15)))

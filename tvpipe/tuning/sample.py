@@ -1,0 +1,127 @@
+"""A bounded sample of windows that stands for a whole image or stack."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from math import prod
+
+import numpy as np
+
+from tvpipe.core.image import Region, Shape
+
+BUDGET = 640_000
+"""Pixels. An image of this size or less is its own sample."""
+
+
+@dataclass(frozen=True)
+class Window:
+    pixels: np.ndarray
+    """[channel, z, y, x], in the image's own type."""
+    missing: np.ndarray | None = None
+    weights: np.ndarray | None = None
+    """For each channel, or one for all."""
+    share: float = 1.0
+    """How much each of its pixels counts in the sample."""
+
+    def select(self, channels: Sequence[int]) -> "Window":
+        first, count = channels[0], len(channels)
+        adjacent = list(channels) == list(range(first, first + count))
+        index = slice(first, first + count) if adjacent else list(channels)
+        missing = None if self.missing is None else self.missing[index]
+        shared = self.weights is None or len(self.weights) == 1
+        return Window(
+            self.pixels[index],
+            missing if missing is not None and missing.any() else None,
+            self.weights if shared else self.weights[index],  # type: ignore[index]
+            self.share,
+        )
+
+    def known(self, values: np.ndarray) -> np.ndarray:
+        return values.ravel() if self.missing is None else values[~self.missing]
+
+    def planes(self) -> Iterator[np.ndarray]:
+        """The first channel's planes as floats, with NaN where pixels are missing."""
+        planes = self.pixels[0].astype(np.result_type(self.pixels.dtype, np.float32))
+        if self.missing is not None:
+            planes[self.missing[0]] = np.nan
+        return iter(planes)
+
+
+def mean_over(windows: Sequence[Window], values: Sequence[np.ndarray]) -> float:
+    """The sample's mean of something given pixel by pixel, over the known pixels."""
+    total = count = 0.0
+    for window, value in zip(windows, values, strict=True):
+        known = window.known(value)
+        total += window.share * float(known.sum(dtype=float))
+        count += window.share * known.size
+    return total / count if count else 0.0
+
+
+def _spread(length: int, size: int, count: int) -> list[slice]:
+    """Up to `count` stretches of about `size` that are evenly spaced and do not overlap."""
+    count = max(1, min(count, length // size))
+    cell = length / count
+    if cell < 2 * size:
+        return [slice(round(i * cell), round((i + 1) * cell)) for i in range(count)]
+    starts = (int((i + 0.5) * cell - size / 2) for i in range(count))
+    return [slice(start, start + size) for start in starts]
+
+
+def _candidates(shape: Shape, volume: bool) -> list[Region]:
+    frames, channels, depth, height, width = shape
+    if prod(shape) // channels <= BUDGET and frames * (1 if volume else depth) <= 64:
+        size, wanted = (depth if volume else 1, height, width), 64
+    else:
+        size, wanted = ((24, 48, 48), 64) if volume else ((1, 128, 128), 256)
+    room = [max(1, n // s) for n, s in zip((frames, depth, height, width), (1, *size), strict=True)]
+    counts = [1, 1, 1, 1]
+    while prod(counts) < wanted and counts != room:
+        open_axes = [axis for axis in (2, 3, 1, 0) if counts[axis] < room[axis]]
+        counts[min(open_axes, key=counts.__getitem__)] += 1
+    lengths = zip((frames, depth, height, width), (1, *size), counts, strict=True)
+    stretches = [_spread(*axis) for axis in lengths]
+    for axis in (0,) if volume else (0, 1):
+        stretches[axis] = [slice(part.start, part.start + 1) for part in stretches[axis]]
+    return [(t, slice(0, channels), z, y, x) for t, z, y, x in product(*stretches)]
+
+
+def _content(window: Window) -> float:
+    """How much a window holds beside noise: the contrast between its 4×4 blocks."""
+    contrast = 0.0
+    for channel in range(len(window.pixels)):
+        plane = next(window.select([channel]).planes())
+        rows, columns = (length // 4 for length in plane.shape)
+        blocks = plane[: 4 * rows, : 4 * columns].reshape(rows, 4, columns, 4)
+        means = sum(blocks[:, j, :, i] for j in range(4) for i in range(4)) / 16
+        fine = (blocks[:, 0, :, 0] - blocks[:, 0, :, 1])[np.isfinite(means)]
+        if fine.size:
+            contrast += max(np.nanvar(means, dtype=float) - np.var(fine, dtype=float) / 32, 0)
+    return float(np.sqrt(contrast))
+
+
+def draw(
+    read: Callable[[Region], Window], shape: Shape, volume: bool, *, favour_content: bool
+) -> list[Window]:
+    """Windows spread over the image. With `favour_content`, half go where the content is."""
+    regions = _candidates(shape, volume)
+    sizes = [prod(part.stop - part.start for part in region[2:]) for region in regions]
+    if sum(sizes) <= BUDGET:
+        return [read(region) for region in regions]
+
+    usable, content = np.zeros(len(regions)), np.zeros(len(regions))
+    for index, region in enumerate(regions):
+        window = read(region)
+        known = window.known(window.pixels)
+        if known.size:
+            # Constant padding says nothing of the noise, but is part of the residual.
+            varies = bool(np.any(known != known[0]))
+            usable[index] = 1 if varies or not favour_content else 1e-6
+            content[index] = _content(window) if favour_content else 0
+    if not usable.any():
+        return [read(regions[0])]
+    chance = usable / usable.sum() + (content / content.sum() if content.any() else 0)
+    order = np.argsort(content, kind="stable")
+    count = max(BUDGET * len(sizes) // sum(sizes), 4)
+    marks = (np.arange(count) + 0.5) / count * chance.sum()
+    chosen, times = np.unique(order[np.searchsorted(chance[order].cumsum(), marks)], return_counts=True)
+    return [replace(read(regions[i]), share=float(n)) for i, n in zip(chosen, times, strict=True)]

@@ -1,0 +1,103 @@
+"""Choose λ by Stein's unbiased risk estimate, with a random probe for the divergence."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from math import log, sqrt
+
+import numpy as np
+
+from tvpipe.solvers.model import Model
+from tvpipe.solvers.problem import Method
+from tvpipe.solvers.solve import run_for, solve
+from tvpipe.tuning.sample import Window, mean_over
+from tvpipe.tuning.search import Search
+
+_PROBE_SIZE = 0.05
+_LAPLACE_PROBE_DENSITY = 1 / 16
+
+
+def _probe(
+    variance: np.ndarray, sigma: float, noise: str, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """A nudge for f, and weights that turn u's response into the covariance of u and noise."""
+    signs = random.integers(0, 2, variance.shape, np.int8) * np.float32(2) - 1
+    if noise != "laplace":
+        return signs * (_PROBE_SIZE * sigma), signs * variance / (_PROBE_SIZE * sigma)
+    # Stein's identity for Laplace noise needs the slope after a second draw of that noise.
+    # Few pixels get one, so that their neighbours hardly change.
+    scale = np.sqrt(variance / 2)
+    signs *= random.random(variance.shape) < _LAPLACE_PROBE_DENSITY
+    nudge = signs * scale * random.exponential(size=variance.shape).astype(np.float32)
+    return nudge, signs * 2 * scale / _LAPLACE_PROBE_DENSITY
+
+
+def _minimise(score: Callable[[float], float], start: float, low: float, high: float, step: float) -> Search:
+    """Walk downhill in log λ until the score rises, then fit a parabola."""
+    scores: dict[float, float] = {}
+
+    def visit(lam: float) -> float:
+        lam = float(np.clip(lam, low, high))
+        if lam not in scores:
+            scores[lam] = score(lam)
+        return lam
+
+    a, b = sorted((visit(start), visit(start * step)), key=scores.__getitem__, reverse=True)
+    while True:
+        c = visit(b * (b / a) ** (1 if len(scores) < 4 else 1.5))
+        if c == b:
+            return Search(b, tuple(scores.items()), "lowest" if b == low else "highest")
+        if scores[c] >= scores[b]:
+            break
+        a, b = b, c
+    curve = np.polyfit([log(x / b) for x in (a, b, c)], [scores[x] - scores[b] for x in (a, b, c)], 2)
+    best = b * float(np.exp(-curve[1] / (2 * curve[0]))) if curve[0] > 0 else b
+    return Search(best, tuple(scores.items()))
+
+
+def _range(model: Model, windows: Sequence[Window], sigma: float) -> tuple[float, float, float, float]:
+    """Where to start, the lowest and highest λ, and the first step."""
+    norm_terms = len(model.channels) * (1.5 if model.opponent else 1)
+    start = (1.5 if model.z_scale else 1) / sqrt(norm_terms)
+    if model.noise == "laplace":
+        return 1.2 * start, 0.25 * start, 4.5 * start, 1.2
+    if model.noise == "poisson":
+        start *= max(mean_over(windows, [window.pixels for window in windows]), sigma / 10) / sigma
+    else:
+        start *= model.data_range / sigma
+    return start, start / 6, start * 200, 1.4
+
+
+def tune(model: Model, windows: Sequence[Window], variances: Sequence[np.ndarray]) -> Search:
+    """The λ of least estimated mean squared error, given the noise variance at each pixel."""
+    noise_power = mean_over(windows, variances)
+    sigma = sqrt(noise_power)
+    random = np.random.default_rng(0)
+    probes = [_probe(variance, sigma, model.noise, random) for variance in variances]
+    # Every solver has the same minimiser, and the risk needs only a rough one.
+    rough = Method(tol=0.12 if model.noise == "gaussian" else 1e-2, max_iter=300)
+    model = replace(model, method=rough, lam=(1.0,) * len(model.channels))
+    pairs = [
+        [model.problem(f, w.missing, w.weights) for f in (w.pixels, w.pixels + nudge)]
+        for w, (nudge, _) in zip(windows, probes, strict=True)
+    ]
+
+    def risk(lam: float) -> float:
+        terms = []
+        for window, (plain, nudged), (_, weights) in zip(windows, pairs, probes, strict=True):
+            first = solve(replace(plain, lam=plain.lam * lam), rough)
+            second = run_for(replace(nudged, lam=plain.lam * lam), rough, first.iterations)
+            u = model.image(first.state)
+            residual = (u - window.pixels) / sigma
+            terms.append(residual**2 + (model.image(second.state) - u) / sigma * (2 / sigma * weights))
+        return noise_power * (mean_over(windows, terms) - 1)
+
+    with np.errstate(invalid="ignore", over="ignore"):
+        search = _minimise(risk, *_range(model, windows, sigma))
+    advice = {
+        "lowest": "the image looks like noise alone, or sigma is too high",
+        "highest": "little noise could be removed",
+    }
+    if search.warning is None:
+        return search
+    warning = f"λ is at the {search.warning} end of its range: {advice[search.warning]}"
+    return replace(search, warning=f"{warning}; check the result, or try --sigma or --lam")
