@@ -97,9 +97,11 @@ def _neighbours(job: Job[Denoise], choice: Choice, index: int) -> dict[Side, int
 
 
 def _choose(job: Job[Denoise]) -> Choice:
-    step = job.step
-    draw = partial(sample.draw, job.read, job.info.shape, step.volume and job.info.shape[2] > 1)
-    return choose(step, job.info, partial(draw, favour_content=step.tune == "sure"))
+    step, info = job.step, job.info
+    by_risk, volume = step.tune == "sure", step.volume and info.shape[2] > 1
+    # Coupled colours pool their evidence, so they need fewer pixels.
+    budget = 2**21 if not by_risk else 200_000 if info.rgb else 600_000
+    return choose(step, info, partial(sample.draw, job.read, info.shape, volume, budget, by_risk))
 
 
 def prepare(job: Job[Denoise]) -> Stages[TileSolver]:

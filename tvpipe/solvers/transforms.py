@@ -17,7 +17,11 @@ OPPONENT_LAM = 1 / _GRADIENT_WEIGHTS**2
 
 def _mix(matrix: np.ndarray, channels: np.ndarray) -> np.ndarray:
     real = np.result_type(channels.dtype, np.float32)
-    return np.einsum("ij,j...->i...", matrix.astype(real), channels.astype(real, copy=False))
+    # Row by row, so that BLAS starts no threads of its own.
+    rows = np.moveaxis(np.ascontiguousarray(channels, real), 0, -2)
+    mixed = np.empty(channels.shape, real)
+    np.matmul(matrix.astype(real), rows, out=np.moveaxis(mixed, 0, -2))
+    return mixed
 
 
 def to_opponent(rgb: np.ndarray) -> np.ndarray:

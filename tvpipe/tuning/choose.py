@@ -141,13 +141,18 @@ def _variances(step: Denoise, channel: int, windows: Sequence[Window], choice: C
             return [power / mean * np.maximum(_local_means(part), 0) for part in parts]
         return [np.full(part.pixels.shape, power) for part in parts]
 
-    curve = choice.curves[channel] = noise_curve.measure(parts)
-    varies = [noise_curve.varying(part) for part in parts]
+    curve = noise_curve.measure(parts)
+    if faults := choice.impulses.get(channel):
+        # Filled pixels are smooth, and hide some of their neighbours' noise too.
+        visible = max(1 - faults.pepper - faults.salt, 0.5) ** 2
+        curve = replace(curve, variance=tuple(value / visible for value in curve.variance))
+    choice.curves[channel] = curve
+    varies = [noise_curve.varying(part) | curve.sparse for part in parts]
     variances = [curve.at(_local_means(part)) * v for part, v in zip(parts, varies, strict=True)]
     # Padding and saturated regions have no noise, and must not dilute the figure.
     choice.sigma[channel] = sqrt(mean_over(parts, variances) / (mean_over(parts, varies) or 1))
-    if doubt := curve.doubt():
-        choice.warnings.append(doubt)
+    if curve.doubt:
+        choice.warnings.append(curve.doubt)
     return variances
 
 

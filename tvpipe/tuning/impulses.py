@@ -1,18 +1,19 @@
 """Recognise impulse noise in a sample, and find the faulty pixels of a window."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import comb
 
 import numpy as np
 
 from tvpipe.kernels import outliers
+from tvpipe.tuning.noise_curve import photon_step
 from tvpipe.tuning.sample import Window
 
 REACH = 8
 """No pixel farther away than this decides whether a pixel is faulty."""
 
-_POINTS = 12_000
+_POINTS = 8_000
 _AROUND = np.array([(j, i) for j in range(-2, 3) for i in range(-2, 3) if j or i])
 _ADJACENT = np.abs(_AROUND).max(axis=1) == 1
 _MAD_TO_SIGMA = 1.4826
@@ -106,12 +107,20 @@ def _scattered(hit: np.ndarray, hit_around: np.ndarray, tested: np.ndarray) -> f
     return density if hit_around[hit][:, _ADJACENT].mean() < 1.5 * density + 0.06 else 0.0
 
 
-def _photon_step(values: np.ndarray) -> float:
-    """The size of one count, if the values look like a few photons a pixel; else 0."""
-    levels, counts = np.unique(values, return_counts=True)
-    steps = np.diff(levels[:4])
-    is_lattice = len(steps) > 1 and np.allclose(steps, steps[0], rtol=0.05, atol=0)
-    return float(steps[0]) if is_lattice and counts[0] > counts[1] > counts[2] else 0.0
+def _isolated(planes: list[np.ndarray], rough: Impulses) -> np.ndarray:
+    """The values of lone faulty pixels, too rare for random points to meet.
+
+    A photograph has a few glints of one pixel. It takes many, or glaring ones, to be a fault.
+    """
+    for factor, fewest in (2, 10), (5, 3):
+        strict = replace(rough, sigma=1.3 * rough.sigma, least_jump=factor * rough.least_jump)
+        values = np.concatenate([p[strict.find(np.nan_to_num(p, nan=rough.low))] for p in planes])
+        values = values[~np.isnan(values)]
+        if len(values) >= fewest:
+            return values
+        if len(values) < 3:
+            break
+    return np.empty(0)
 
 
 def survey(windows: Sequence[Window]) -> Impulses:
@@ -130,7 +139,7 @@ def survey(windows: Sequence[Window]) -> Impulses:
     level = _median_of_known(ordinary)
     scale = _MAD_TO_SIGMA * _median_of_known(np.abs(ordinary - level[:, None]))
     sigma = float(np.median(scale))
-    least_jump = max(0.1 * (high - low), 5.5 * _photon_step(value))
+    least_jump = max(0.1 * (high - low), 5.5 * photon_step(value))
     far = np.maximum(5 * np.maximum(scale, sigma), least_jump)
 
     pepper, salt = (
@@ -143,15 +152,20 @@ def survey(windows: Sequence[Window]) -> Impulses:
     seen = (np.maximum(level - threshold - low, 0) + np.maximum(high - level - threshold, 0)).mean()
     random_valued = _scattered(stray, off, scale <= sigma) * (high - low) / max(seen, 0.2 * (high - low))
 
-    strict = Impulses(low, high, 1.3 * sigma, 2 * least_jump)
-    marked = sum(int(strict.find(np.nan_to_num(plane, nan=low)).sum()) for plane in planes)
-    isolated = marked / sum(plane.size for plane in planes) if marked >= 4 else 0.0
-    return Impulses(
-        low, high, sigma, least_jump, pepper, salt, isolated,
-        float(random_valued) if random_valued > 0.02 else 0.0,
-    )  # fmt: skip
+    rough = Impulses(low, high, sigma, least_jump)
+    lone, total = _isolated(planes, rough), sum(plane.size for plane in planes)
+    rare_pepper, rare_salt = (n / total if (n := np.sum(lone == end)) >= 3 else 0 for end in (low, high))
+    # Beside ordinary noise, a few stray pixels are better repaired than left to TV-L¹.
+    enough = 0.02 if sigma > 0.015 * (high - low) else 0.006
+    return replace(
+        rough,
+        pepper=float(pepper or rare_pepper),
+        salt=float(salt or rare_salt),
+        isolated=len(lone) / total,
+        random_valued=float(random_valued) if random_valued > enough else 0.0,
+    )
 
 
 def lam_for_random_valued(density: float) -> float:
     """λ of TV-L¹ for one isotropic channel: a fit to the best values on photographs."""
-    return float(np.interp(density, (0.02, 0.1, 0.2, 0.3, 0.5), (2.3, 1.85, 1.6, 1.4, 1.15)))
+    return float(np.interp(density, (0.01, 0.05, 0.1, 0.2, 0.3, 0.5), (2.55, 2.2, 1.85, 1.6, 1.4, 1.15)))

@@ -16,38 +16,39 @@ from tvpipe.tuning.sample import Window
 _SIDE = 8
 _FEWEST_BLOCKS = 12
 _BLOCKS_A_BIN = 400
+_TEXTURE_LEAK = 0.1
+"""About how much of its low-frequency energy fine natural texture has at high frequencies."""
+
+_UNMEASURED = (
+    "no noise could be measured, since the image is too small or flat, so it was left as it is: "
+    "give --sigma or --lam to smooth it"
+)
+_CORRELATED = (
+    "the noise is spatially correlated, as after JPEG compression or resampling, or lost in "
+    "texture, so sigma is doubtful: if noise remains, try a larger --sigma, or --lam"
+)
 
 _n = np.arange(_SIDE)
 _DCT = np.cos(np.pi * np.outer(_n, _n + 0.5) / _SIDE) * np.sqrt(np.where(_n, 2, 1) / _SIDE)[:, None]
-_BASIS = np.kron(_DCT, _DCT).astype(np.float32)
-_FREQUENCY = np.add.outer(_n, _n).ravel()
-_LOW = (_FREQUENCY > 0) & (_FREQUENCY < 9)
-_HIGH = _FREQUENCY >= 9
+# In order of i + j. The last 21 have i + j ≥ 9.
+_BASIS = np.kron(_DCT, _DCT).astype(np.float32)[np.argsort(np.add.outer(_n, _n).ravel())]
+_LOW, _HIGH = slice(1, 43), slice(43, 64)
 
 
 @dataclass(frozen=True)
 class NoiseCurve:
     intensity: tuple[float, ...] = (0.0,)
     variance: tuple[float, ...] = (0.0,)
-    whiteness: float = 1.0
-    """High- over low-frequency energy in the flattest blocks: 1 or more for white noise."""
-    blocks: int = 0
+    doubt: str | None = None
+    sparse: bool = False
+    """So few photons fell that even constant patches are noise."""
 
     def at(self, intensity: np.ndarray) -> np.ndarray:
-        return np.interp(intensity, self.intensity, self.variance)
-
-    def doubt(self) -> str | None:
-        if not self.blocks:
-            return (
-                "no noise could be measured, since the image is too small or flat, so it was left "
-                "as it is: give --sigma or --lam to smooth it"
-            )
-        if self.whiteness < 0.25:
-            return (
-                "the noise is spatially correlated, as after JPEG compression or resampling, or "
-                "lost in texture, so sigma is doubtful: if noise remains, try --sigma or --lam"
-            )
-        return None
+        """Through a table, which is several times faster than interpolating each pixel."""
+        first, last = self.intensity[0], self.intensity[-1]
+        table = np.interp(np.linspace(first, last, 256), self.intensity, self.variance)
+        place = (intensity - first) * (255 / (last - first or 1)) + 0.5
+        return table.take(np.clip(place, 0, 255).astype(np.uint8))
 
 
 def _constant(plane: np.ndarray) -> np.ndarray:
@@ -57,7 +58,7 @@ def _constant(plane: np.ndarray) -> np.ndarray:
         level = (plane[:, :-2] == plane[:, 1:-1]) & (plane[:, 1:-1] == plane[:, 2:])
         patch = level[:-2] & level[1:-1] & level[2:]
         patch &= (plane[:-2, 1:-1] == plane[1:-1, 1:-1]) & (plane[1:-1, 1:-1] == plane[2:, 1:-1])
-        for j, i in np.ndindex(3, 3):
+        for j, i in np.ndindex(3, 3) if patch.any() else ():
             found[j : j + patch.shape[0], i : i + patch.shape[1]] |= patch
     return found
 
@@ -72,16 +73,16 @@ def _usable_blocks(plane: np.ndarray, stride: int) -> np.ndarray:
     if min(plane.shape) < _SIDE:
         return np.empty((0, _SIDE**2), plane.dtype)
     spoiled = np.isnan(plane) | _constant(plane)
-    blocks, flags = (
-        sliding_window_view(values, (_SIDE, _SIDE))[::stride, ::stride].reshape(-1, _SIDE**2)
-        for values in (plane, spoiled)
-    )
-    return blocks[~flags.view(np.uint64).any(axis=1)] if spoiled.any() else blocks
+    for _ in range(2):
+        starts = len(spoiled) - _SIDE + 1
+        spoiled = np.logical_or.reduce([spoiled[i : i + starts : stride] for i in range(_SIDE)]).T
+    blocks = sliding_window_view(plane, (_SIDE, _SIDE))[::stride, ::stride]
+    return blocks[~spoiled].reshape(-1, _SIDE**2)
 
 
 def _bins(means: np.ndarray) -> list[np.ndarray]:
     """Halfway between equal counts and equal widths: a few bright blocks get their own bin."""
-    order = np.argsort(means, kind="stable")
+    order = np.argsort(means)
     ranked = means[order]
     position = np.linspace(0, 1, len(order)) + (ranked - ranked[0]) / (np.ptp(ranked) or 1)
     count = int(np.clip(len(order) // _BLOCKS_A_BIN, 1, 16))
@@ -92,45 +93,96 @@ def _bins(means: np.ndarray) -> list[np.ndarray]:
     return [order[a:b] for a, b in pairwise([*edges, len(order)])]
 
 
-def _measure_bin(means: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[float, ...]:
-    order = np.argsort(low, kind="stable")
-    flattest = order[: max(len(order) // 50, min(len(order), 2 * _FEWEST_BLOCKS))]
+def _measure_bin(rows: np.ndarray, means: np.ndarray, low: np.ndarray, high: np.ndarray) -> list[float]:
+    """The intensity, and the low- and high-frequency energy, of a bin's flattest blocks."""
+    rows = rows[np.argsort(low[rows])]
+    flattest = rows[: max(len(rows) // 50, 2 * _FEWEST_BLOCKS)]
     for _ in range(2):
         # Any block with no more low-frequency energy than the noise explains is as good.
-        count = np.searchsorted(low[order], 1.1 * np.median(high[flattest].mean(axis=0)))
-        flattest = order[: max(len(flattest), count)]
-    variance = np.median(high[flattest].mean(axis=0))
-    return means[flattest].mean(), variance, variance / max(low[flattest].mean(), 1e-30)
+        count = np.searchsorted(low[rows], 1.1 * _middle(high[flattest].mean(axis=0)))
+        flattest = rows[: max(len(flattest), count)]
+    return [means[flattest].mean(), low[flattest].mean(), _middle(high[flattest].mean(axis=0))]
+
+
+def _middle(values: np.ndarray) -> float:
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+
+
+def _block_compressed(plane: np.ndarray) -> bool:
+    """JPEG zeroes most high frequencies of the blocks on its own grid, and of no others."""
+    energies = []
+    for offset in (0, 4):
+        blocks = _usable_blocks(plane[offset:256, offset:256], _SIDE)
+        if len(blocks) < 100:
+            return False
+        energies.append(_middle(np.abs((blocks - blocks[:, :1]) @ _BASIS[_HIGH].T).ravel()))
+    return energies[0] < 0.5 * energies[1]
+
+
+def _through(intensity: np.ndarray, variance: np.ndarray, trusted: np.ndarray, top: float) -> np.ndarray:
+    """The variance at each intensity and at `top`. An untrusted figure is an upper limit."""
+    if trusted.mean() < 0.5:
+        # Texture nearly everywhere: take a low figure, which does no harm.
+        variance = np.minimum(variance, np.quantile(variance, 0.25))
+    if not trusted.any():
+        return np.append(variance, variance[-1])
+    x, y = intensity[trusted], variance[trusted]
+    slope = max(np.polyfit(x, y, 1)[0], 0) if len(x) > 2 else 0
+    variance = np.minimum(variance, np.interp(intensity, x, y) + slope * np.maximum(intensity - x[-1], 0))
+    still_rising = variance[-1] >= variance.max()
+    return np.append(variance, variance[-1] + still_rising * slope * (top - intensity[-1]))
+
+
+def _photon_curve(planes: list[np.ndarray]) -> NoiseCurve | None:
+    """For about one photon a pixel or fewer, where the flattest blocks are simply empty."""
+    pairs = np.concatenate([np.stack([p[::3, :-1:3], p[::3, 1::3]]).reshape(2, -1) for p in planes], 1)
+    pairs = pairs[:, ~np.isnan(pairs).any(axis=0)].astype(float)
+    step = photon_step(pairs[0])
+    if not step:
+        return None
+    low, high = float(pairs.min()), float(pairs.max())
+    expected = step * (pairs.mean() - low)
+    if not 0.7 < np.mean((pairs[0] - pairs[1]) ** 2) / 2 / expected < 1.3:
+        return None
+    return NoiseCurve((low, high), (0.0, step * (high - low)), sparse=True)
+
+
+def photon_step(values: np.ndarray) -> float:
+    """The size of one count, if the values look like a few photons a pixel; else 0."""
+    levels, counts = np.unique(values, return_counts=True)
+    steps = np.diff(levels[:4])
+    is_lattice = 2 < len(levels) < 32 and np.allclose(steps, steps[0], rtol=0.05, atol=0)
+    return float(steps[0]) if is_lattice and counts[0] > counts[1] > counts[2] else 0.0
 
 
 def measure(windows: Sequence[Window]) -> NoiseCurve:
     """The curve of the windows' first channel."""
-    pixels = sum(window.pixels[0].size for window in windows)
-    stride = 1 if pixels < 20_000 else 2 if pixels < 100_000 else 4
-    blocks = np.concatenate(
-        [_usable_blocks(plane, stride) for window in windows for plane in window.planes()]
-    )
+    planes = [plane for window in windows for plane in window.planes()]
+    if sparse := _photon_curve(planes):
+        return sparse
+    pixels = sum(plane.size for plane in planes)
+    stride = 1 if pixels < 20_000 else 2 if pixels < 80_000 else 4
+    blocks = np.concatenate([_usable_blocks(plane, stride) for plane in planes])
     if len(blocks) < _FEWEST_BLOCKS * (4 // stride) ** 2:
-        return NoiseCurve()
-    centre, spread = blocks[:, 0].mean(dtype=float), float(np.ptp(blocks))
-    spectra = ((blocks - blocks.dtype.type(centre)) / spread).astype(np.float32) @ _BASIS.T
-    means, energy = spectra[:, 0] / _SIDE, spectra**2
-    low, high = energy @ (_LOW / _LOW.sum()).astype(np.float32), energy[:, _HIGH]
+        return NoiseCurve(doubt=_UNMEASURED)
+    centre, spread = float(blocks[:, 0].mean(dtype=float)), float(np.ptp(blocks))
+    blocks -= centre
+    blocks /= spread
+    spectra = blocks.astype(np.float32, copy=False) @ _BASIS.T
+    means = spectra[:, 0] / _SIDE
+    energy = np.square(spectra, out=spectra)
+    by_block = (means, energy[:, _LOW].mean(axis=1), energy[:, _HIGH])
     bins = _bins(means)
-    points = np.array([_measure_bin(means[rows], low[rows], high[rows]) for rows in bins], float)
-    intensity, variance, whiteness = points.T
+    intensity, low, high = np.array([_measure_bin(rows, *by_block) for rows in bins], float).T
 
-    # Where texture fills a whole bin, its figure is only an upper limit.
-    trusted = whiteness >= min(0.7, 0.7 * whiteness.max())
-    slope = max(np.polyfit(intensity[trusted], variance[trusted], 1)[0], 0) if trusted.sum() > 2 else 0
-    beyond = slope * np.maximum(intensity - intensity[trusted][-1], 0)
-    variance = np.minimum(variance, np.interp(intensity, intensity[trusted], variance[trusted]) + beyond)
+    # White noise has as much energy at high frequencies as at low ones; texture has less.
+    whiteness = high / np.maximum(low, 1e-30)
+    variance = np.clip((high - _TEXTURE_LEAK * low) / (1 - _TEXTURE_LEAK), high / 4, high)
     top = float(means.max())
-    intensity = np.append(intensity, top)
-    variance = np.append(variance, variance[-1] + slope * (top - intensity[-2]) * (variance[-1] >= variance.max()))
+    variance = _through(intensity, variance, whiteness >= max(0.7 * min(whiteness.max(), 1), 0.5), top)
+    coloured = np.median(whiteness) < 0.55 and np.median(low) > 0.01**2
     return NoiseCurve(
-        tuple((intensity * spread + centre).tolist()),
+        tuple((np.append(intensity, top) * spread + centre).tolist()),
         tuple((variance * spread**2).tolist()),
-        float(np.average(whiteness, weights=[len(rows) for rows in bins])),
-        len(blocks),
+        _CORRELATED if coloured or _block_compressed(planes[len(planes) // 2]) else None,
     )

@@ -2,15 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import pairwise, product
 from math import prod
 
 import numpy as np
 
 from tvpipe.core.image import Region, Shape
-
-BUDGET = 640_000
-"""Pixels. An image of this size or less is its own sample."""
 
 
 @dataclass(frozen=True)
@@ -61,15 +58,17 @@ def _spread(length: int, size: int, count: int) -> list[slice]:
     """Up to `count` stretches of about `size` that are evenly spaced and do not overlap."""
     count = max(1, min(count, length // size))
     cell = length / count
-    if cell < 2 * size:
-        return [slice(round(i * cell), round((i + 1) * cell)) for i in range(count)]
-    starts = (int((i + 0.5) * cell - size / 2) for i in range(count))
-    return [slice(start, start + size) for start in starts]
+    # On JPEG's grid of 8, so that its traces can be recognised.
+    edges = [int(i * cell) // 8 * 8 if size > 8 else int(i * cell) for i in range(count)]
+    if cell < 1.5 * size:
+        return [slice(start, stop) for start, stop in pairwise([*edges, length])]
+    inset = int(cell - size) // 16 * 8 if size > 8 else int(cell - size) // 2
+    return [slice(edge + inset, edge + inset + size) for edge in edges]
 
 
-def _candidates(shape: Shape, volume: bool) -> list[Region]:
+def _candidates(shape: Shape, volume: bool, budget: int) -> list[Region]:
     frames, channels, depth, height, width = shape
-    if prod(shape) // channels <= BUDGET and frames * (1 if volume else depth) <= 64:
+    if prod(shape) // channels <= budget and frames * (1 if volume else depth) <= 64:
         size, wanted = (depth if volume else 1, height, width), 64
     else:
         size, wanted = ((24, 48, 48), 64) if volume else ((1, 128, 128), 256)
@@ -100,12 +99,15 @@ def _content(window: Window) -> float:
 
 
 def draw(
-    read: Callable[[Region], Window], shape: Shape, volume: bool, *, favour_content: bool
+    read: Callable[[Region], Window], shape: Shape, volume: bool, budget: int, favour_content: bool
 ) -> list[Window]:
-    """Windows spread over the image. With `favour_content`, half go where the content is."""
-    regions = _candidates(shape, volume)
+    """About `budget` pixels: the whole image, or else windows spread over it.
+
+    With `favour_content`, half of them go where the content is.
+    """
+    regions = _candidates(shape, volume, budget)
     sizes = [prod(part.stop - part.start for part in region[2:]) for region in regions]
-    if sum(sizes) <= BUDGET:
+    if sum(sizes) <= budget:
         return [read(region) for region in regions]
 
     usable, content = np.zeros(len(regions)), np.zeros(len(regions))
@@ -121,7 +123,7 @@ def draw(
         return [read(regions[0])]
     chance = usable / usable.sum() + (content / content.sum() if content.any() else 0)
     order = np.argsort(content, kind="stable")
-    count = max(BUDGET * len(sizes) // sum(sizes), 4)
+    count = max(budget * len(sizes) // sum(sizes), 4)
     marks = (np.arange(count) + 0.5) / count * chance.sum()
     chosen, times = np.unique(order[np.searchsorted(chance[order].cumsum(), marks)], return_counts=True)
     return [replace(read(regions[i]), share=float(n)) for i, n in zip(chosen, times, strict=True)]

@@ -72,9 +72,12 @@ def tune(model: Model, windows: Sequence[Window], variances: Sequence[np.ndarray
     noise_power = mean_over(windows, variances)
     sigma = sqrt(noise_power)
     random = np.random.default_rng(0)
+    # Grey stored as colour has one noise in all channels, so the probe must too.
+    if all(np.array_equal(w.pixels[1:], w.pixels[:-1], equal_nan=True) for w in windows):
+        variances = [variance[:1] for variance in variances]
     probes = [_probe(variance, sigma, model.noise, random) for variance in variances]
     # Every solver has the same minimiser, and the risk needs only a rough one.
-    rough = Method(tol=0.12 if model.noise == "gaussian" else 1e-2, max_iter=300)
+    rough = Method(tol=0.11 if model.noise == "gaussian" else 1e-2, max_iter=300)
     model = replace(model, method=rough, lam=(1.0,) * len(model.channels))
     pairs = [
         [model.problem(f, w.missing, w.weights) for f in (w.pixels, w.pixels + nudge)]
