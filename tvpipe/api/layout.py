@@ -69,14 +69,20 @@ class Layout:
 
     def index(self, region: Region, shape: Shape) -> Region:
         """Where a region of one time point lies in an array of `shape`."""
-        frame = np.unravel_index(region[0].start, [self.shape[axis] for axis in self.leading] or [1])
-        parts = {axis: slice(int(i), int(i) + 1) for axis, i in zip(self.leading, frame, strict=False)}
+        frame = np.unravel_index(
+            region[0].start, [self.shape[axis] for axis in self.leading] or [1]
+        )
+        parts = {
+            axis: slice(int(i), int(i) + 1) for axis, i in zip(self.leading, frame, strict=False)
+        }
         parts |= dict(zip(self.others[::-1], region[: 2 - self.volume : -1], strict=False))
         return tuple(parts.get(a, region[1]) if n > 1 else slice(0, 1) for a, n in enumerate(shape))
 
     def to_five_axes(self, piece: np.ndarray) -> np.ndarray:
         """A view of a piece that `index` cut."""
-        piece = piece[None] if self.channel_axis is None else np.moveaxis(piece, self.channel_axis, 0)
+        piece = (
+            piece[None] if self.channel_axis is None else np.moveaxis(piece, self.channel_axis, 0)
+        )
         piece = piece[(slice(None), *[0] * len(self.leading))]
         return piece[None] if self.volume else piece[None, :, None]
 
@@ -95,7 +101,9 @@ class Layout:
             raise SettingsError(
                 f"{role} has the wrong size: its shape is {given} and the array's is {self.shape}"
             )
-        return companion[tuple(slice(None) if a in present else None for a in range(len(self.shape)))]
+        return companion[
+            tuple(slice(None) if a in present else None for a in range(len(self.shape)))
+        ]
 
 
 @dataclass(frozen=True)

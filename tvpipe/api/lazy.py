@@ -41,7 +41,9 @@ class _Cutter:
 
     def __call__(self, region: Region) -> Any:
         spans = [
-            range(np.searchsorted(edges, part.start, "right") - 1, np.searchsorted(edges, part.stop))
+            range(
+                np.searchsorted(edges, part.start, "right") - 1, np.searchsorted(edges, part.stop)
+            )
             for edges, part in zip(self.edges, self.layout.index(region, self.shape), strict=True)
         ]
         keys = list(product(*spans))
@@ -52,9 +54,13 @@ class _Cutter:
         return delayed(_Pieces)(self.shape, places, [self.chunks[key] for key in keys])
 
 
-def _tile(work: tuple[Job[Any], Any], index: int, shape: Shape, dtype: Any, pieces: dict[str, _Pieces]) -> np.ndarray:
+def _tile(
+    work: tuple[Job[Any], Any], index: int, shape: Shape, dtype: Any, pieces: dict[str, _Pieces]
+) -> np.ndarray:
     job, worker = work
-    job = replace(job, **{role: replace(getattr(job, role), array=each) for role, each in pieces.items()})
+    job = replace(
+        job, **{role: replace(getattr(job, role), array=each) for role, each in pieces.items()}
+    )
     result = np.empty(shape, dtype)
     job.source.layout.to_five_axes(result)[...] = worker(job, index)[0]  # type: ignore[attr-defined]
     return result
@@ -65,7 +71,9 @@ def lazy_result(job: Job[Any]) -> tuple[Any, Outcome]:
     if job.step.halo is None:
         # No seam can be checked before its tiles exist, so be generous.
         worker = replace(worker, halo=2 * worker.halo)
-    images = {role: getattr(job, role) for role in ("source", "weights", "mask") if getattr(job, role)}
+    images = {
+        role: getattr(job, role) for role in ("source", "weights", "mask") if getattr(job, role)
+    }
     cutters = {role: _Cutter(image) for role, image in images.items()}
     bare = replace(job, **{role: replace(image, array=None) for role, image in images.items()})
     work = delayed((bare, worker), traverse=False)
@@ -78,7 +86,9 @@ def lazy_result(job: Job[Any]) -> tuple[Any, Outcome]:
         place = layout.index(core, layout.shape)
         pieces = {role: cut(region) for role, cut in cutters.items()}
         tile = delayed(_tile)(work, index, extent(place), dtype, pieces)
-        tiles[tuple(part.start for part in place)] = dask.array.from_delayed(tile, extent(place), dtype)
+        tiles[tuple(part.start for part in place)] = dask.array.from_delayed(
+            tile, extent(place), dtype
+        )
     grid = np.empty([len(set(starts)) for starts in zip(*tiles, strict=True)], object)
     for key, corner in zip(np.ndindex(grid.shape), sorted(tiles), strict=True):
         grid[key] = tiles[corner]

@@ -6,18 +6,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from tvpipe.core.units import METRES
+
 AXES = "tczyx"
-METRES = {
-    "angstrom": 1e-10,
-    "picometer": 1e-12,
-    "nanometer": 1e-9,
-    "micrometer": 1e-6,
-    "millimeter": 1e-3,
-    "centimeter": 1e-2,
-    "inch": 0.0254,
-    "meter": 1.0,
-    "kilometer": 1e3,
-}
 
 Shape = tuple[int, ...]
 Region = tuple[slice, ...]

@@ -139,7 +139,7 @@ class Location:
             else:
                 os.unlink(self.path)
 
-    def remove_partials(self) -> None:
+    def remove_partials(self, *, recursive: bool = True) -> None:
         """Delete the unfinished writes that killed processes left below this folder."""
         if not self.is_local:
             return
@@ -147,3 +147,5 @@ class Location:
             for name in names:
                 if name.endswith(PARTIAL_SUFFIX):
                     Location(os.path.join(folder, name)).remove()
+            if not recursive:
+                return

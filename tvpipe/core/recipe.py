@@ -4,7 +4,6 @@ import os
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from tvpipe.core.errors import SettingsError
 from tvpipe.core.location import without_secrets
 from tvpipe.core.steps import STEPS, Step
 from tvpipe.core.validation import Choice, OneOrMore, Settings, Text, unknown_key
@@ -96,12 +95,6 @@ def load_recipe(given: RecipeLike, flags: Mapping[str, Any], problems: list[str]
         known = {key for step in steps for key in type(step).model_fields}  # type: ignore[attr-defined]
         unused = sorted(flags.keys() - general.keys() - known)
         problems.extend(f"{key}: no step of this recipe has that option" for key in unused)
-    return recipe.model_copy(update={"steps": tuple(steps), "reference": _absolute(recipe.reference)})
-
-
-def checked_recipe(given: RecipeLike) -> Recipe:
-    problems: list[str] = []
-    recipe = load_recipe(given, {}, problems)
-    if problems:
-        raise SettingsError(*problems)
-    return recipe
+    return recipe.model_copy(
+        update={"steps": tuple(steps), "reference": _absolute(recipe.reference)}
+    )

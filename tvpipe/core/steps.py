@@ -24,7 +24,9 @@ PerChannel = Annotated[
     Annotated[tuple[Positive, ...], Field(min_length=1), OneOrMore],
     BeforeValidator(lambda value: value.split(",") if isinstance(value, str) else value),
 ]
-SolverName = Literal["primal-dual", "split-bregman", "chambolle", "sbgs", "sbls", "gradient-descent"]
+SolverName = Literal[
+    "primal-dual", "split-bregman", "chambolle", "sbgs", "sbls", "gradient-descent"
+]
 
 
 class Step(Settings):
@@ -118,7 +120,9 @@ _Corruption = Literal["gaussian", "laplace", "poisson", "salt-and-pepper", "rand
 class Degrade(Step):
     name = "degrade"
 
-    noise: Annotated[_Corruption, Choice, BeforeValidator(lambda v: _ALIASES.get(str(v), v))] = "gaussian"
+    noise: Annotated[_Corruption, Choice, BeforeValidator(lambda v: _ALIASES.get(str(v), v))] = (
+        "gaussian"
+    )
     sigma: Positive | None = None
     density: Annotated[Positive, Field(le=1)] | None = None
     hole: Annotated[Whole, Field(ge=1)] = 1

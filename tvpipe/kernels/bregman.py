@@ -140,7 +140,15 @@ def smoothed_gradient(huber: bool) -> Any:
     """Neri's F, equation 24 or 21, in `out[0]`, and F over J's curvature in `out[1]`."""
 
     def gradient(
-        u: Any, d: Any, b: Any, f: Any, alpha: Any, grid: Any, penalty: float, width: float, out: Any
+        u: Any,
+        d: Any,
+        b: Any,
+        f: Any,
+        alpha: Any,
+        grid: Any,
+        penalty: float,
+        width: float,
+        out: Any,
     ) -> None:
         for y in range(grid.height):
             for c in range(u.shape[1]):

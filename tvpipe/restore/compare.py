@@ -38,17 +38,23 @@ def _ssim(x: np.ndarray, y: np.ndarray, axes: tuple[int, ...], data_range: float
     variances = (_window_means(x * x + y * y, axes) - mx * mx - my * my) * size / (size - 1)
     covariance = (_window_means(x * y, axes) - mx * my) * size / (size - 1)
     c1, c2 = (0.01 * data_range) ** 2, (0.03 * data_range) ** 2
-    return (2 * mx * my + c1) * (2 * covariance + c2) / ((mx * mx + my * my + c1) * (variances + c2))
+    return (
+        (2 * mx * my + c1) * (2 * covariance + c2) / ((mx * mx + my * my + c1) * (variances + c2))
+    )
 
 
 def as_floats(source: Source, region: Region) -> np.ndarray:
     """The colour channels of a window, with NaN where they are missing."""
     pixels = source.read(region)[0][list(source.info.colour_channels)]
     missing = missing_in(pixels, source.info)
-    return pixels.astype(float) if missing is None else np.where(missing, np.nan, pixels.astype(float))
+    return (
+        pixels.astype(float) if missing is None else np.where(missing, np.nan, pixels.astype(float))
+    )
 
 
-def _sums(result: Source, reference: Source, core: Region, volume: bool, data_range: float) -> np.ndarray:
+def _sums(
+    result: Source, reference: Source, core: Region, volume: bool, data_range: float
+) -> np.ndarray:
     region = grow(core, (_REACH * volume, _REACH, _REACH), result.info.shape)
     x = as_floats(result, region)
     y = as_floats(reference, (region[0], slice(0, reference.info.shape[1]), *region[2:]))

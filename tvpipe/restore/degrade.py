@@ -44,7 +44,9 @@ def _mask(job: Job[Degrade], core: Region) -> np.ndarray:
     return lost.astype(np.uint8) * np.uint8(255)
 
 
-def _corrupt(job: Job[Degrade], mean: float, random: np.random.Generator, f: np.ndarray) -> np.ndarray:
+def _corrupt(
+    job: Job[Degrade], mean: float, random: np.random.Generator, f: np.ndarray
+) -> np.ndarray:
     step, info = job.step, job.info
     if step.sigma and step.noise == "gaussian":
         return f + random.normal(0, step.sigma, f.shape)

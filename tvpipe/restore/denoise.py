@@ -81,7 +81,9 @@ class TileSolver:
             solution = solve(problem, model.method, share=share)
             before = window.select(channels).pixels[core_of_part]
             after = to_stored(model.image(solution.state), job.result)
-            result[channels] = after if missing is None else np.where(missing, result[channels], after)
+            result[channels] = (
+                after if missing is None else np.where(missing, result[channels], after)
+            )
             note.add_residual(before, after, missing)
             note.iterations = max(note.iterations, solution.iterations)
             note.converged &= solution.converged
@@ -141,7 +143,9 @@ def _check(job: Job[Denoise], choice: Choice, rounds: dict[int, int], index: int
     excess = []
     for group, model in enumerate(choice.models):
         own = faces(index, group)
-        theirs = {side: found for side, tile in around.items() if own and (found := faces(tile, group))}
+        theirs = {
+            side: found for side, tile in around.items() if own and (found := faces(tile, group))
+        }
         excess.append(seams.excess(own, theirs, model.isotropic, model.z_scale))
     return _Checked(note, excess)
 
@@ -157,8 +161,15 @@ def _with_open_seams(job: Job[Denoise], choice: Choice, checked: dict[int, _Chec
         for index, tile in checked.items():
             sides = tile.excess[group]
             # A sliver is all seam. While the whole is within bounds, judge it as if it were wider.
-            thinness = max(a / b for a, b in zip(job.tiling.tile, extent(job.tiling.core(index))[2:], strict=True))
-            if sides and tile.note.converged and not tile.gap(group).met(thinness if total.met() else 1):
+            thinness = max(
+                a / b
+                for a, b in zip(job.tiling.tile, extent(job.tiling.core(index))[2:], strict=True)
+            )
+            if (
+                sides
+                and tile.note.converged
+                and not tile.gap(group).met(thinness if total.met() else 1)
+            ):
                 around = _neighbours(job, choice, index)
                 worst = max(sides.values())
                 flagged |= {index, *(around[s] for s, added in sides.items() if added >= worst / 4)}

@@ -25,7 +25,9 @@ class Filler:
     def volume(self) -> bool:
         return self.models[0].z_scale is not None
 
-    def unknown(self, job: Job[Inpaint], region: Region, window: Window | None = None) -> np.ndarray:
+    def unknown(
+        self, job: Job[Inpaint], region: Region, window: Window | None = None
+    ) -> np.ndarray:
         """True where a sample is masked or missing."""
         if window is None and (job.info.nodata is not None or job.info.dtype.startswith("float")):
             window = job.read(region)

@@ -35,10 +35,14 @@ class Patch:
     def values(self, job: Job[Inpaint], region: Region) -> np.ndarray:
         """Its values in a part of its region; NaN where the tiles are to solve for themselves."""
         values = job.ledger.arrays(self.name)["u"]
-        for axis, part, factor in zip((1, 2, 3), within(region, self.region)[2:], self.factors, strict=True):
+        for axis, part, factor in zip(
+            (1, 2, 3), within(region, self.region)[2:], self.factors, strict=True
+        ):
             place = (np.arange(part.start, part.stop) + 0.5) / factor - 0.5
             place = np.clip(place, 0, values.shape[axis] - 1)
-            before, after = (np.take(values, f(place).astype(int), axis) for f in (np.floor, np.ceil))
+            before, after = (
+                np.take(values, f(place).astype(int), axis) for f in (np.floor, np.ceil)
+            )
             values = before + (after - before) * (place % 1).reshape(-1, *[1] * (3 - axis))
         return values
 
@@ -91,7 +95,11 @@ def _reduced(job: Job[Inpaint], filler: Filler, patch: Patch) -> tuple[Window, n
     full, factors = extent(patch.region), (1, *patch.factors)
     small = tuple(-(-n // f) for n, f in zip(full[1:], factors, strict=True))
     sums, counts = np.zeros(small), np.zeros(small, np.float32)
-    piece = (1, full[1], *(f * ceil(n / f) for f, n in zip(patch.factors, _piece(filler), strict=True)))
+    piece = (
+        1,
+        full[1],
+        *(f * ceil(n / f) for f, n in zip(patch.factors, _piece(filler), strict=True)),
+    )
     for _, block in blocks(tuple(slice(0, n) for n in full), piece):
         region = tuple(
             slice(outer.start + part.start, min(outer.start + part.stop, outer.stop))
@@ -99,7 +107,9 @@ def _reduced(job: Job[Inpaint], filler: Filler, patch: Patch) -> tuple[Window, n
         )
         window = job.read(region)
         known = ~filler.unknown(job, region, window)
-        place = tuple(slice(p.start // f, p.stop // f) for p, f in zip(block[1:], factors, strict=True))
+        place = tuple(
+            slice(p.start // f, p.stop // f) for p, f in zip(block[1:], factors, strict=True)
+        )
         sums[place] = block_sums(np.where(known, window.pixels, np.float64(0)), patch.factors)
         counts[place] = block_sums(known.astype(np.float32), patch.factors)
     return Window(sums / np.maximum(counts, 1)), counts == 0
@@ -124,7 +134,10 @@ def _fill_patch(job: Job[Inpaint], filler: Filler, patch: Patch, box: Region) ->
         window, unknown = _reduced(job, filler, patch)
         u = replace(filler, joint=False).fill(window, unknown, note)
         # Near the data, the tiles work at full size. Farther in there is no detail to lose.
-        band = [2 * ceil(n / f) + 1 for n, f in zip(_rim(filler, _FREE_BAND), patch.factors, strict=True)]
+        band = [
+            2 * ceil(n / f) + 1
+            for n, f in zip(_rim(filler, _FREE_BAND), patch.factors, strict=True)
+        ]
         kept = ndimage.minimum_filter(unknown, (1, *band), mode="nearest")
     job.ledger.save(patch.name, note, {"u": np.where(kept & unknown, u, np.nan)})
 
@@ -142,12 +155,16 @@ def fill_wide_holes(job: Job[Inpaint], filler: Filler) -> Stages[list[Patch]]:
         return []
     shape = job.info.shape
     pieces = Tiling(shape, _piece(filler))
-    surveys = yield [Task(partial(_survey, job, filler, pieces.core(i))) for i in range(len(pieces))]
+    surveys = yield [
+        Task(partial(_survey, job, filler, pieces.core(i))) for i in range(len(pieces))
+    ]
     if not any(known for known, _ in surveys):
         raise ImageError(COVERS_EVERYTHING)
 
     patches, tasks, done = [], [], job.ledger.names("patch")
-    for number, box in enumerate(_merge([box for _, boxes in surveys for box in boxes], filler, shape)):
+    for number, box in enumerate(
+        _merge([box for _, boxes in surveys for box in boxes], filler, shape)
+    ):
         near = grow(box, _rim(filler, 8), shape)
         if len(list(blocks(near[2:], job.tiling.tile))) == 1:
             continue

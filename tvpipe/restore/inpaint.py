@@ -48,7 +48,9 @@ class TileFiller:
                 np.copyto(pins[within(common, region)[1:]], values, where=~np.isnan(values))
         return pins
 
-    def __call__(self, job: Job[Inpaint], index: int) -> tuple[np.ndarray, TileNote, dict[str, np.ndarray]]:
+    def __call__(
+        self, job: Job[Inpaint], index: int
+    ) -> tuple[np.ndarray, TileNote, dict[str, np.ndarray]]:
         core = job.tiling.core(index)
         region = grow(core, self.margins, job.info.shape)
         inner = within(core, region)[1:]
@@ -57,7 +59,9 @@ class TileFiller:
         before, colours = window.pixels[inner], list(job.info.colour_channels)
         result, note = before.astype(job.result.dtype), TileNote()
         if self.filler.joint or unknown[inner].any():
-            u = self.filler.fill(window, unknown, note, self._pins(job, region, unknown.shape))[inner]
+            u = self.filler.fill(window, unknown, note, self._pins(job, region, unknown.shape))[
+                inner
+            ]
             changed = unknown[inner] if job.mask is None else job.read_mask(core)
             changed = (changed | (~unknown[inner] & self.filler.joint)) & np.isfinite(u)
             changed[list(job.info.alpha)] = False

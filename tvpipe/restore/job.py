@@ -70,7 +70,7 @@ class Job(Generic[S]):
         done = self.ledger.names(folder)
         wanted = range(len(self.tiling)) if only is None else only
         yield [
-            Task(partial(_for_each, work, batch), pixels / self.info.pixels if only is None else 0)
+            Task(partial(_for_each, work, batch), pixels if only is None else 0)
             for batch, pixels in self.batches(i for i in wanted if str(i) not in done)
         ]
 
@@ -106,7 +106,10 @@ def missing_in(pixels: np.ndarray, info: ImageInfo) -> np.ndarray | None:
 def _read_companion(source: Source, region: Region) -> np.ndarray:
     """A mask or weight map, whose one plane may serve every time point and slice."""
     frames, channels, depth, _, _ = source.info.shape
-    t, z = (part if length > 1 else slice(0, 1) for part, length in zip(region[:3:2], (frames, depth), strict=True))
+    t, z = (
+        part if length > 1 else slice(0, 1)
+        for part, length in zip(region[:3:2], (frames, depth), strict=True)
+    )
     values = source.read((t, slice(0, channels), z, *region[3:]))[0]
     return np.broadcast_to(values, (channels, region[2].stop - region[2].start, *values.shape[2:]))
 
@@ -127,8 +130,17 @@ def check_companion(role: str, companion: ImageInfo, image: ImageInfo) -> None:
         tuple(plane) == image.shape[3:]
         and frames in (1, image.shape[0])
         and depth in (1, image.shape[2])
-        and (channels in (1, len(image.colour_channels)) or (companion.rgb and role.startswith("mask")))
+        and (
+            channels in (1, len(image.colour_channels))
+            or (companion.rgb and role.startswith("mask"))
+        )
     )
+    if role.startswith("reference"):
+        fits = fits and (frames, channels, depth) == (
+            image.shape[0],
+            len(image.colour_channels),
+            image.shape[2],
+        )
     if not fits:
         raise ImageError(
             f"{role} has the wrong size: its shape is {companion.own_shape} ({companion.axes}) "

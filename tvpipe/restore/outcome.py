@@ -30,7 +30,9 @@ class TileNote:
         if skip is not None:
             residual[skip] = 0
         skipped = 0 if skip is None else int(np.count_nonzero(skip))
-        rows = np.einsum("...i,...i", residual, residual, dtype=float if before.itemsize > 2 else None)
+        rows = np.einsum(
+            "...i,...i", residual, residual, dtype=float if before.itemsize > 2 else None
+        )
         self.residual_squares += float(rows.sum(dtype=float))
         self.known += residual.size - skipped
         self.unknown += skipped

@@ -13,8 +13,8 @@ T = TypeVar("T")
 @dataclass(frozen=True)
 class Task:
     run: Callable[[], Any]
-    share: float = 0.0
-    """The fraction of its step's pixels that it finishes."""
+    pixels: int = 0
+    """How many it finishes, for the progress shown."""
 
 
 Stages = Generator[list[Task], list[Any], T]

@@ -22,9 +22,15 @@ def choose_tile(step: Step, info: ImageInfo, memory: int | None = None) -> Shape
     _, channels, depth, height, width = info.shape
     volume = getattr(step, "volume", False) and depth > 1
     if step.tile:
-        return (min(step.tile, depth) if volume else 1, min(step.tile, height), min(step.tile, width))
+        return (
+            min(step.tile, depth) if volume else 1,
+            min(step.tile, height),
+            min(step.tile, width),
+        )
 
-    samples = _MOST_SAMPLES if memory is None else min(_MOST_SAMPLES, memory // (4 * BYTES_A_SAMPLE))
+    samples = (
+        _MOST_SAMPLES if memory is None else min(_MOST_SAMPLES, memory // (4 * BYTES_A_SAMPLE))
+    )
     pixels = max(samples // channels, 64**2)
     if volume:
         slices = min(depth, 64 if pixels >= 2**20 else 32)
@@ -36,7 +42,9 @@ def choose_tile(step: Step, info: ImageInfo, memory: int | None = None) -> Shape
         tile = (1, min(_floor_power_of_two(pixels / columns), 1024), columns)
     else:
         # Large tiles waste the least on halos, but there must be enough for every core.
-        side = min(_floor_power_of_two(pixels**0.5), 2048 if height * width >= _LARGE_PLANE else 1024)
+        side = min(
+            _floor_power_of_two(pixels**0.5), 2048 if height * width >= _LARGE_PLANE else 1024
+        )
         tile = (1, side, side)
     shape = (depth if volume else 1, height, width)
     # An image a little over the size of a tile is cheaper whole.

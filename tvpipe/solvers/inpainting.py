@@ -67,7 +67,9 @@ def fill(problem: Problem, method: Method, *, harmonic: bool = False) -> Filled:
         spread = float(np.ptp(f.reshape(len(f), -1), axis=1).max())
         problem = replace(problem, data_range=spread or 1.0)
     problem = replace(problem, f=f, core=None, hole_width=2 * coarse.hole_width)
-    filled = _harmonic(problem, method) if harmonic else _least_variation(problem, method, coarse, exact)
+    filled = (
+        _harmonic(problem, method) if harmonic else _least_variation(problem, method, coarse, exact)
+    )
     filled.hole_width = problem.hole_width
     np.copyto(filled.u, f, where=problem.weights >= PINNED)  # type: ignore[operator]
     return filled

@@ -25,7 +25,9 @@ class _Reader:
         self.scales = (state.grid.z_scale, 1, 1)
         self.shape = state.problem.f.shape[1:]
 
-    def take(self, field: np.ndarray, block: list[np.ndarray], axis: int = 0, by: int = 0) -> np.ndarray:
+    def take(
+        self, field: np.ndarray, block: list[np.ndarray], axis: int = 0, by: int = 0
+    ) -> np.ndarray:
         moved = list(block)
         moved[axis] = np.clip(block[axis] + by, 0, self.shape[axis] - 1)
         return self.state.view(field)[(..., *np.ix_(*moved))]
@@ -40,7 +42,9 @@ class _Reader:
 
     def gradient(self, block: list[np.ndarray]) -> np.ndarray:
         here = self.intensities(block)
-        return np.stack([(self.intensities(block, a, 1) - here) * self.scales[a] for a in self.axes])
+        return np.stack(
+            [(self.intensities(block, a, 1) - here) * self.scales[a] for a in self.axes]
+        )
 
     def residual(self, block: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """λw(u − f) − div p, and the factor of its square in the Gaussian model's gap."""

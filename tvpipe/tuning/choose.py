@@ -89,7 +89,9 @@ def choose(step: Denoise, info: ImageInfo, draw_sample: Callable[[], list[Window
         choice.noise = step.fidelity
     found: dict[int, Impulses] = {}
     if step.lam is None and step.noise in ("auto", "impulse") and not step.anscombe:
-        found = {c: impulses.survey([w.select([c]) for w in sample()]) for c in info.colour_channels}
+        found = {
+            c: impulses.survey([w.select([c]) for w in sample()]) for c in info.colour_channels
+        }
     if any(each.random_valued for each in found.values()):
         if "laplace" in SOLVER_MODELS[step.solver] and step.color != "opponent":
             return _for_random_valued(step, info, found)
@@ -131,7 +133,9 @@ def _local_means(window: Window) -> np.ndarray:
     return (f[..., :-2] + f[..., 1:-1] + f[..., 2:]) / 9
 
 
-def _variances(step: Denoise, channel: int, windows: Sequence[Window], choice: Choice) -> list[np.ndarray]:
+def _variances(
+    step: Denoise, channel: int, windows: Sequence[Window], choice: Choice
+) -> list[np.ndarray]:
     """One channel's noise variance, pixel by pixel. Notes σ and the curve in `choice`."""
     parts = [window.select([channel]) for window in windows]
     if step.sigma:
@@ -177,14 +181,17 @@ def _tune(step: Denoise, model: Model, sample: Sequence[Window], choice: Choice)
         variances = [np.concatenate(parts, dtype=real) for parts in zip(*by_channel, strict=True)]
         search = sure.tune(model, windows, variances)
     choice.trials += [
-        {"channels": list(model.channels), "lam": lam, "score": score} for lam, score in search.trials
+        {"channels": list(model.channels), "lam": lam, "score": score}
+        for lam, score in search.trials
     ]
     if search.warning:
         choice.warnings.append(search.warning)
     return replace(model, lam=(search.lam,) * len(model.channels))
 
 
-def _anscombe(model: Model, windows: Sequence[Window], choice: Choice, sigma: float) -> tuple[Anscombe, ...]:
+def _anscombe(
+    model: Model, windows: Sequence[Window], choice: Choice, sigma: float
+) -> tuple[Anscombe, ...]:
     """Poisson noise of deviation σ has the gain σ² / mean."""
     transforms = []
     for index, channel in enumerate(model.channels):

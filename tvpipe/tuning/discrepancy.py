@@ -36,14 +36,18 @@ def _deviation(windows: Sequence[Window]) -> float:
     for channel in range(len(windows[0].pixels)):
         parts = [window.select([channel]) for window in windows]
         mean = mean_over(parts, [part.pixels for part in parts])
-        variances.append(mean_over(parts, [(part.pixels - np.float64(mean)) ** 2 for part in parts]))
+        variances.append(
+            mean_over(parts, [(part.pixels - np.float64(mean)) ** 2 for part in parts])
+        )
     return sqrt(float(np.mean(variances)))
 
 
 def tune(model: Model, windows: Sequence[Window], sigma: float) -> Search:
     """Five rounds as in the papers, and more until the residual is within 1% of σ."""
     # The fits assume intensities that fill the data range; far from that, use their spread.
-    spread = max(float(np.ptp(w.known(w.pixels).astype(float))) for w in windows if w.known(w.pixels).size)
+    spread = max(
+        float(np.ptp(w.known(w.pixels).astype(float))) for w in windows if w.known(w.pixels).size
+    )
     fills = 1 / 16 <= spread / model.data_range <= 4 or not spread
     lam = starting_lam(model if fills else replace(model, data_range=spread), sigma)
     lam *= model.data_range / spread if model.noise == "gaussian" and not fills else 1

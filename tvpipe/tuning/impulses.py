@@ -150,11 +150,15 @@ def survey(windows: Sequence[Window]) -> Impulses:
     stray = (np.abs(value - level) > threshold) & (value != low) & (value != high)
     # Only the impulses that land far from the local level are seen.
     seen = (np.maximum(level - threshold - low, 0) + np.maximum(high - level - threshold, 0)).mean()
-    random_valued = _scattered(stray, off, scale <= sigma) * (high - low) / max(seen, 0.2 * (high - low))
+    random_valued = (
+        _scattered(stray, off, scale <= sigma) * (high - low) / max(seen, 0.2 * (high - low))
+    )
 
     rough = Impulses(low, high, sigma, least_jump)
     lone, total = _isolated(planes, rough), sum(plane.size for plane in planes)
-    rare_pepper, rare_salt = (n / total if (n := np.sum(lone == end)) >= 3 else 0 for end in (low, high))
+    rare_pepper, rare_salt = (
+        n / total if (n := np.sum(lone == end)) >= 3 else 0 for end in (low, high)
+    )
     # Beside ordinary noise, a few stray pixels are better repaired than left to TV-L¹.
     enough = 0.02 if sigma > 0.015 * (high - low) else 0.006
     return replace(
@@ -168,4 +172,6 @@ def survey(windows: Sequence[Window]) -> Impulses:
 
 def lam_for_random_valued(density: float) -> float:
     """λ of TV-L¹ for one isotropic channel: a fit to the best values on photographs."""
-    return float(np.interp(density, (0.01, 0.05, 0.1, 0.2, 0.3, 0.5), (2.55, 2.2, 1.85, 1.6, 1.4, 1.15)))
+    return float(
+        np.interp(density, (0.01, 0.05, 0.1, 0.2, 0.3, 0.5), (2.55, 2.2, 1.85, 1.6, 1.4, 1.15))
+    )

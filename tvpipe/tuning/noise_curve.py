@@ -93,7 +93,9 @@ def _bins(means: np.ndarray) -> list[np.ndarray]:
     return [order[a:b] for a, b in pairwise([*edges, len(order)])]
 
 
-def _measure_bin(rows: np.ndarray, means: np.ndarray, low: np.ndarray, high: np.ndarray) -> list[float]:
+def _measure_bin(
+    rows: np.ndarray, means: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> list[float]:
     """The intensity, and the low- and high-frequency energy, of a bin's flattest blocks."""
     rows = rows[np.argsort(low[rows])]
     flattest = rows[: max(len(rows) // 50, 2 * _FEWEST_BLOCKS)]
@@ -119,7 +121,9 @@ def _block_compressed(plane: np.ndarray) -> bool:
     return energies[0] < 0.5 * energies[1]
 
 
-def _through(intensity: np.ndarray, variance: np.ndarray, trusted: np.ndarray, top: float) -> np.ndarray:
+def _through(
+    intensity: np.ndarray, variance: np.ndarray, trusted: np.ndarray, top: float
+) -> np.ndarray:
     """The variance at each intensity and at `top`. An untrusted figure is an upper limit."""
     if trusted.mean() < 0.5:
         # Texture nearly everywhere: take a low figure, which does no harm.
@@ -128,14 +132,18 @@ def _through(intensity: np.ndarray, variance: np.ndarray, trusted: np.ndarray, t
         return np.append(variance, variance[-1])
     x, y = intensity[trusted], variance[trusted]
     slope = max(np.polyfit(x, y, 1)[0], 0) if len(x) > 2 else 0
-    variance = np.minimum(variance, np.interp(intensity, x, y) + slope * np.maximum(intensity - x[-1], 0))
+    variance = np.minimum(
+        variance, np.interp(intensity, x, y) + slope * np.maximum(intensity - x[-1], 0)
+    )
     still_rising = variance[-1] >= variance.max()
     return np.append(variance, variance[-1] + still_rising * slope * (top - intensity[-1]))
 
 
 def _photon_curve(planes: list[np.ndarray]) -> NoiseCurve | None:
     """For about one photon a pixel or fewer, where the flattest blocks are simply empty."""
-    pairs = np.concatenate([np.stack([p[::3, :-1:3], p[::3, 1::3]]).reshape(2, -1) for p in planes], 1)
+    pairs = np.concatenate(
+        [np.stack([p[::3, :-1:3], p[::3, 1::3]]).reshape(2, -1) for p in planes], 1
+    )
     pairs = pairs[:, ~np.isnan(pairs).any(axis=0)].astype(float)
     step = photon_step(pairs[0])
     if not step:
@@ -179,7 +187,9 @@ def measure(windows: Sequence[Window]) -> NoiseCurve:
     whiteness = high / np.maximum(low, 1e-30)
     variance = np.clip((high - _TEXTURE_LEAK * low) / (1 - _TEXTURE_LEAK), high / 4, high)
     top = float(means.max())
-    variance = _through(intensity, variance, whiteness >= max(0.7 * min(whiteness.max(), 1), 0.5), top)
+    variance = _through(
+        intensity, variance, whiteness >= max(0.7 * min(whiteness.max(), 1), 0.5), top
+    )
     coloured = np.median(whiteness) < 0.55 and np.median(low) > 0.01**2
     return NoiseCurve(
         tuple((np.append(intensity, top) * spread + centre).tolist()),

@@ -125,5 +125,7 @@ def draw(
     order = np.argsort(content, kind="stable")
     count = max(budget * len(sizes) // sum(sizes), 4)
     marks = (np.arange(count) + 0.5) / count * chance.sum()
-    chosen, times = np.unique(order[np.searchsorted(chance[order].cumsum(), marks)], return_counts=True)
+    chosen, times = np.unique(
+        order[np.searchsorted(chance[order].cumsum(), marks)], return_counts=True
+    )
     return [replace(read(regions[i]), share=float(n)) for i, n in zip(chosen, times, strict=True)]

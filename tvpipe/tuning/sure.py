@@ -31,7 +31,9 @@ def _probe(
     return nudge, signs * 2 * scale / _LAPLACE_PROBE_DENSITY
 
 
-def _minimise(score: Callable[[float], float], start: float, low: float, high: float, step: float) -> Search:
+def _minimise(
+    score: Callable[[float], float], start: float, low: float, high: float, step: float
+) -> Search:
     """Walk downhill in log λ until the score rises, then fit a parabola."""
     scores: dict[float, float] = {}
 
@@ -49,12 +51,16 @@ def _minimise(score: Callable[[float], float], start: float, low: float, high: f
         if scores[c] >= scores[b]:
             break
         a, b = b, c
-    curve = np.polyfit([log(x / b) for x in (a, b, c)], [scores[x] - scores[b] for x in (a, b, c)], 2)
+    curve = np.polyfit(
+        [log(x / b) for x in (a, b, c)], [scores[x] - scores[b] for x in (a, b, c)], 2
+    )
     best = b * float(np.exp(-curve[1] / (2 * curve[0]))) if curve[0] > 0 else b
     return Search(best, tuple(scores.items()))
 
 
-def _range(model: Model, windows: Sequence[Window], sigma: float) -> tuple[float, float, float, float]:
+def _range(
+    model: Model, windows: Sequence[Window], sigma: float
+) -> tuple[float, float, float, float]:
     """Where to start, the lowest and highest λ, and the first step."""
     norm_terms = len(model.channels) * (1.5 if model.opponent else 1)
     start = (1.5 if model.z_scale else 1) / sqrt(norm_terms)
@@ -91,7 +97,9 @@ def tune(model: Model, windows: Sequence[Window], variances: Sequence[np.ndarray
             second = run_for(replace(nudged, lam=plain.lam * lam), rough, first.iterations)
             u = model.image(first.state)
             residual = (u - window.pixels) / sigma
-            terms.append(residual**2 + (model.image(second.state) - u) / sigma * (2 / sigma * weights))
+            terms.append(
+                residual**2 + (model.image(second.state) - u) / sigma * (2 / sigma * weights)
+            )
         return noise_power * (mean_over(windows, terms) - 1)
 
     with np.errstate(invalid="ignore", over="ignore"):

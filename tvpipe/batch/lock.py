@@ -1,0 +1,105 @@
+"""One run at a time in an output folder. The lock of a dead run never blocks."""
+
+import contextlib
+import errno
+import json
+import os
+import socket
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import psutil
+
+from tvpipe.batch.folder import OutputFolder
+from tvpipe.core.errors import SettingsError
+
+RUN_FILE = "run.json"
+_BEAT, _STALE = 2.0, 30.0
+
+
+def _is_here(run: dict[str, Any]) -> bool:
+    return bool(run["host"] == socket.gethostname())
+
+
+def live_run(folder: OutputFolder) -> dict[str, Any] | None:
+    """What the run in progress last said of itself, if there is one."""
+    try:
+        run = folder.read(RUN_FILE)
+        if run and _is_here(run):
+            process = psutil.Process(run["pid"])
+            alive = abs(process.create_time() - run["started"]) < 5
+            return run if alive and process.status() != psutil.STATUS_ZOMBIE else None
+    except (psutil.NoSuchProcess, SettingsError):
+        return None
+    return run if run and time.time() - run["beat"] < _STALE else None
+
+
+def _in_use(folder: OutputFolder) -> SettingsError:
+    run = live_run(folder)
+    who = f" (process {run['pid']} on {run['host']})" if run else ""
+    return SettingsError(f"{folder.root} is in use by another run{who}: wait for it, or stop it")
+
+
+@contextlib.contextmanager
+def _file_lock(folder: OutputFolder) -> Iterator[None]:
+    """Settles a race between two starts, where the file system can. It dies with its process."""
+    if not folder.root.is_local or os.name != "posix":
+        yield
+        return
+    import fcntl
+
+    os.makedirs(folder.state.path, exist_ok=True)
+    with open((folder.state / "lock").path, "ab") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno in (errno.EAGAIN, errno.EACCES):
+                raise _in_use(folder) from None
+        yield
+
+
+@contextlib.contextmanager
+def locked(folder: OutputFolder, describe: Callable[[], dict[str, Any]]) -> Iterator[None]:
+    """Hold the folder, and keep telling `tvpipe status` what `describe` returns."""
+    identity = {
+        "id": uuid.uuid4().hex,
+        "host": socket.gethostname(),
+        "pid": os.getpid(),
+        "started": psutil.Process().create_time(),
+    }
+    target, stopped = folder.state / RUN_FILE, threading.Event()
+
+    def beat() -> None:
+        content = {**describe(), **identity, "beat": time.time()}
+        target.write_bytes(json.dumps(content).encode(), durable=False)
+
+    def keep_beating() -> None:
+        while not stopped.wait(_BEAT):
+            # A storage fault will stop the run through its own writes.
+            with contextlib.suppress(Exception):
+                beat()
+
+    with _file_lock(folder):
+        first = live_run(folder)
+        # A run on another machine shows that it lives only by its next beat.
+        while run := live_run(folder):
+            if _is_here(run) or run != first:
+                raise _in_use(folder)
+            time.sleep(_BEAT / 2)
+        beat()
+        if not folder.root.is_local:
+            # Of two starts that both found the folder free, the later write wins.
+            time.sleep(0.5)
+            if folder.read(RUN_FILE).get("id") != identity["id"]:
+                raise _in_use(folder)
+        thread = threading.Thread(target=keep_beating, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            stopped.set()
+            thread.join()
+            target.remove()

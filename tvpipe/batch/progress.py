@@ -1,0 +1,80 @@
+"""How far a run has come. The command line shows it, and `tvpipe status` reads it."""
+
+import logging
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+from tvpipe.batch.manifest import Record
+
+log = logging.getLogger("tvpipe")
+
+
+@dataclass(frozen=True)
+class Report:
+    """What the client needs of a record."""
+
+    name: str
+    error: str | None
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, record: Record) -> "Report":
+        return cls(record["output"] or record["name"], record["error"], record["warnings"])
+
+
+@dataclass
+class Progress:
+    images: int = 0
+    """Inputs that this run has to do."""
+    up_to_date: int = 0
+    not_images: int = 0
+    done: int = 0
+    failed: int = 0
+    warned: int = 0
+    pixels: float = 0.0
+    weight: float = 0.0
+    """All the work, judged by file sizes, since pixel counts are known only later."""
+    weight_done: float = 0.0
+    activity: str = "starting"
+    running: dict[str, float] = field(default_factory=dict)
+    """The finished fraction of each image in flight."""
+    began: float = field(default_factory=time.monotonic)
+    work_began: float | None = None
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self.began
+
+    @property
+    def fraction(self) -> float:
+        return min(self.weight_done / self.weight, 1.0) if self.weight else 0.0
+
+    @property
+    def megapixels_a_second(self) -> float:
+        return self.pixels / 1e6 / max(time.monotonic() - (self.work_began or self.began), 1e-3)
+
+    @property
+    def seconds_left(self) -> float | None:
+        if not self.fraction or self.work_began is None:
+            return None
+        return (time.monotonic() - self.work_began) * (1 / self.fraction - 1)
+
+    def note(self, report: Report) -> None:
+        if report.error:
+            self.failed += 1
+            log.error("failed: %s", report.error)
+            return
+        self.done += 1
+        self.warned += bool(report.warnings)
+        log.info("done: %s", report.name)
+        for warning in report.warnings:
+            log.info("warning: %s: %s", report.name, warning)
+
+    def snapshot(self) -> dict[str, Any]:
+        return {
+            "activity": self.activity,
+            "running": dict(self.running),
+            "fraction": self.fraction,
+            "seconds_left": self.seconds_left,
+        }

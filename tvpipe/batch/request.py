@@ -1,0 +1,80 @@
+"""Check a whole request before anything is touched, and report all its faults together."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from tvpipe.batch.folder import MANIFESTS, OutputFolder
+from tvpipe.core.errors import SettingsError
+from tvpipe.core.location import Location, without_secrets
+from tvpipe.core.recipe import Recipe, RecipeLike, load_recipe
+from tvpipe.core.site import Site, load_site
+from tvpipe.images.discovery import Companions, Discovery, discover
+
+
+@dataclass(frozen=True)
+class Request:
+    recipe: Recipe
+    site: Site
+    inputs: list[Location]
+    folder: OutputFolder
+    found: Discovery
+    companions: dict[str, Companions]
+
+
+def _companion_paths(recipe: Recipe) -> dict[str, str]:
+    paths = {"reference": recipe.reference}
+    for number, step in enumerate(recipe.steps):
+        paths |= {f"{role}{number}": getattr(step, role, None) for role in ("mask", "weights")}
+    return {role: path for role, path in paths.items() if path and path != "nodata"}
+
+
+def _output_problems(folder: OutputFolder) -> list[str]:
+    root = nearest = folder.root
+    if root.is_local:
+        while not nearest.exists():
+            nearest = nearest.parent
+        if not nearest.is_dir():
+            return [f"output {root}: {nearest} is not a folder"]
+        if not os.access(nearest.path, os.W_OK):
+            return [f"output {root}: no permission to write in {nearest}"]
+    try:
+        foreign = [] if folder.job() else [name for name in MANIFESTS if (root / name).exists()]
+    except Exception as error:  # Each storage driver has its own kinds.
+        return [str(error) if isinstance(error, SettingsError) else f"output {root}: {error}"]
+    return [f"{root / name} was not written by tvpipe: choose another output" for name in foreign]
+
+
+def checked_request(
+    given: RecipeLike, flags: Mapping[str, Any], config: str | os.PathLike[str] | None = None
+) -> Request:
+    """`flags` override the recipe and the site's configuration."""
+    problems: list[str] = []
+    where = {key: value for key, value in flags.items() if key in Site.model_fields}
+    recipe = load_recipe(given, {key: flags[key] for key in flags.keys() - where.keys()}, problems)
+    site = load_site(config, where, problems)
+
+    inputs = [Location.parse(text, site.storage) for text in recipe.inputs]
+    folder = OutputFolder(Location.parse(recipe.output or ".", site.storage))
+    found = discover(inputs, folder.root)
+    companions = {
+        role: Companions(role.rstrip("0123456789"), Location.parse(path, site.storage))
+        for role, path in _companion_paths(recipe).items()
+    }
+    problems += found.problems + [text for each in companions.values() for text in each.problems]
+    problems += _output_problems(folder) if recipe.output else []
+    # Masks and references may be kept in a folder among the inputs.
+    apart = tuple(
+        f"{each.location.path}/"
+        for each in companions.values()
+        if not any(f"{named.path}/".startswith(f"{each.location.path}/") for named in inputs)
+    )
+    found.images = [
+        image for image in found.images if not f"{image.location.path}/".startswith(apart)
+    ]
+    if inputs and not found.images and not problems and not folder.job():
+        problems.append(f"no images in {', '.join(map(str, inputs))} ({found.skipped} other files)")
+    if problems:
+        raise SettingsError(*map(without_secrets, problems))
+    return Request(recipe, site, inputs, folder, found, companions)

@@ -1,0 +1,84 @@
+"""What a worker is told: the run's settings, and one input with its companions."""
+
+import hashlib
+import json
+import re
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from tvpipe.batch.folder import OutputFolder
+from tvpipe.batch.manifest import Record, new_record
+from tvpipe.core.location import Location
+from tvpipe.core.recipe import Recipe
+from tvpipe.core.version import __version__
+from tvpipe.images.discovery import Found
+from tvpipe.images.formats import ImageFile
+
+_OUTPUT_NAME = re.compile(r"(.*?)(\.s\d+)?(\.residual)?(\.ome\.zarr|\.ome\.tif|\.png)", re.DOTALL)
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:20]
+
+
+def owner_of(output_name: str) -> str | None:
+    """The name of the input that would have a result of this name."""
+    match = _OUTPUT_NAME.fullmatch(output_name)
+    return match[1] if match else None
+
+
+@dataclass(frozen=True)
+class Setup:
+    recipe: Recipe
+    folder: OutputFolder
+    retries: int = 3
+    memory: int | None = None
+    """Bytes for each thread."""
+    version: str = __version__
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        return self.recipe.computation()
+
+
+@dataclass(frozen=True, slots=True)
+class Work:
+    source: Found
+    name: str
+    """Where its result goes below the output folder, less the format's suffix."""
+    companions: dict[str, Found] = field(default_factory=dict)
+    """By role: "reference", or "mask" or "weights" and the step's number."""
+    replaces: tuple[str, ...] = ()
+    """Its earlier results, which go once it proves readable."""
+
+    @property
+    def fingerprint(self) -> str:
+        return digest([each.version for each in (self.source, *self.companions.values())])
+
+    def scratch(self, setup: Setup) -> Location:
+        return setup.folder.state / "work" / digest(self.name) / self.fingerprint
+
+    def image(self, setup: Setup, series: int = 0) -> ImageFile:
+        return ImageFile(self.source.location, self.source.version, setup.recipe.axes, series)
+
+    def companion(self, role: str, like: ImageFile) -> ImageFile | None:
+        """Read with the image's own --axes and series, where it has as many."""
+        if role not in self.companions:
+            return None
+        found, label = self.companions[role], role.rstrip("0123456789")
+        plain = ImageFile(found.location, found.version, role=label)
+        series = like.series if plain.count_series() > like.series else 0
+        plain = replace(plain, series=series)
+        same_axes = (
+            like.axes
+            and len(like.axes) == len(plain.info.axes)
+            and plain.info.shape != like.info.shape
+        )
+        return replace(plain, axes=like.axes) if same_axes else plain
+
+    def record(self, setup: Setup, **values: Any) -> Record:
+        source, settings = str(self.source.location), setup.settings
+        return new_record(
+            source=source, name=self.name, settings=settings, fingerprint=self.fingerprint, **values
+        )

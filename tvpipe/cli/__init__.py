@@ -1,0 +1,17 @@
+"""The command line. Heavy libraries are imported inside the commands, so help is quick."""
+
+import os
+import sys
+
+
+def main() -> None:
+    # Parallelism comes from tiles. BLAS threads would only compete with them.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    for stream in (sys.stdout, sys.stderr):
+        # A file's name need not be valid in the terminal's encoding.
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+
+    from tvpipe.cli.commands import app
+
+    app(prog_name="tvpipe")

@@ -1,0 +1,34 @@
+"""From errors and signals to a message and an exit code."""
+
+import contextlib
+import signal
+import sys
+from collections.abc import Iterator
+
+import typer
+
+from tvpipe.core.errors import SettingsError, TvpipeError
+from tvpipe.core.location import without_secrets
+
+FAILED, BAD_USAGE, INTERRUPTED = 1, 2, 130
+
+
+def _interrupt(*_: object) -> None:
+    # Once only: the clean-up that follows is short, and must not itself be cut.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
+@contextlib.contextmanager
+def plain_errors() -> Iterator[None]:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _interrupt)
+    try:
+        yield
+    except (TvpipeError, OSError) as error:
+        print(f"tvpipe: {without_secrets(str(error))}", file=sys.stderr)
+        raise typer.Exit(BAD_USAGE if isinstance(error, SettingsError) else FAILED) from None
+    except KeyboardInterrupt:
+        print("tvpipe: interrupted; run the same command again to carry on", file=sys.stderr)
+        raise typer.Exit(INTERRUPTED) from None

@@ -1,0 +1,75 @@
+"""Run a batch job for the command line, or say what it would do."""
+
+import logging
+import shlex
+from typing import Any
+
+from tvpipe.batch.plan import make_plan
+from tvpipe.batch.progress import Progress
+from tvpipe.batch.request import Request, checked_request
+from tvpipe.batch.runner import check_format, run_request
+from tvpipe.cli.display import printable, showing
+from tvpipe.cli.errors import FAILED
+from tvpipe.core.recipe import RecipeLike
+
+_MOST_LISTED = 40
+
+
+def _size(count: float) -> str:
+    return f"{count / 1e9:.2f} GB" if count >= 1e9 else f"{count / 1e6:.1f} MB"
+
+
+def _print_estimate(request: Request) -> None:
+    from tvpipe.batch.estimate import estimate
+
+    plan = make_plan(request)
+    check_format(plan)
+    images = pixels = tiles = memory = output = 0
+    for each in estimate(plan):
+        if each.info is None:
+            print(printable(f"would fail: {each.error}"))
+            continue
+        if (images := images + 1) <= _MOST_LISTED:
+            shape = "×".join(map(str, each.info.own_shape))
+            print(
+                printable(
+                    f"{each.name}: {shape} ({each.info.axes}) {each.info.dtype}, tiles: {each.tiles}"
+                )
+            )
+        pixels, tiles = pixels + each.info.pixels, tiles + each.tiles
+        memory, output = max(memory, each.memory), output + each.output_bytes
+    print(
+        f"Images: {images} to do ({pixels / 1e6:.1f} megapixels), {plan.up_to_date} up to date, {request.found.skipped} other files skipped"
+    )
+    print(f"Tiles: {tiles}")
+    print(f"Memory a worker: about {_size(memory)}")
+    print(f"Output size: {_size(output)} before compression, in {request.folder.root}")
+
+
+def _print_summary(progress: Progress, output: str) -> None:
+    counts = f"{progress.done} done, {progress.failed} failed, {progress.up_to_date} skipped as up to date"
+    others = f", {progress.not_images} skipped as not images" if progress.not_images else ""
+    rate = (
+        f" ({progress.pixels / 1e6 / progress.seconds:.1f} megapixels/s)" if progress.pixels else ""
+    )
+    print(f"{counts}{others}, in {progress.seconds:.1f} s{rate}")
+    if progress.failed or progress.warned:
+        print(f"{progress.warned} with warnings. To see which: tvpipe report {shlex.quote(output)}")
+    print(f"Manifest: {output}/manifest.jsonl")
+
+
+def run_job(recipe: RecipeLike, flags: dict[str, Any]) -> int:
+    """Returns the exit code."""
+    progress = Progress()
+    given = {key: value for key, value in flags.items() if value not in (None, False, [])}
+    dry_run, config = given.pop("dry_run", False), given.pop("config", None)
+    request = checked_request(recipe, given, config)
+    if dry_run:
+        _print_estimate(request)
+        return 0
+    # tvpipe reports faults itself, in one line each.
+    logging.getLogger("distributed").propagate = False
+    with showing(progress):
+        run_request(request, progress, may_fork=True)
+    _print_summary(progress, str(request.folder.root))
+    return FAILED if progress.failed else 0

@@ -1,0 +1,38 @@
+"""Print the state of an output folder."""
+
+import json
+
+from tvpipe.batch.folder import OutputFolder
+from tvpipe.batch.status import status_of
+from tvpipe.cli.display import clock, printable
+from tvpipe.core.errors import SettingsError
+from tvpipe.core.location import Location
+from tvpipe.core.site import Site, load_site
+
+
+def output_folder(path: str, config: str | None) -> tuple[OutputFolder, Site]:
+    problems: list[str] = []
+    site = load_site(config, {}, problems)
+    if problems:
+        raise SettingsError(*problems)
+    return OutputFolder(Location.parse(path, site.storage)), site
+
+
+def print_status(folder: OutputFolder, as_json: bool) -> None:
+    status = status_of(folder)
+    if as_json:
+        print(json.dumps(status, indent=2))
+        return
+    counts = ", ".join(f"{status[key]} {key}" for key in ("done", "running", "pending", "failed"))
+    print(f"{folder.root}: {status['state']}; {counts}; {status['warnings']} with warnings")
+    if run := status["run"]:
+        left = "" if run["seconds_left"] is None else f", {clock(run['seconds_left'])} left"
+        print(
+            f"process {run['pid']} on {run['host']}: {run['activity']}, {run['fraction']:.0%}{left}"
+        )
+        for name, fraction in run["images"].items():
+            print(printable(f"running: {name} ({fraction:.0%})"))
+    elif status["pending"]:
+        print("Run the same command again to carry on.")
+    for failure in status["failures"]:
+        print(printable(f"failed: {failure['error']}"))

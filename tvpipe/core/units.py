@@ -1,0 +1,48 @@
+"""Units of length and time, by the names that OME-Zarr gives them."""
+
+METRES = {
+    "angstrom": 1e-10,
+    "picometer": 1e-12,
+    "nanometer": 1e-9,
+    "micrometer": 1e-6,
+    "millimeter": 1e-3,
+    "centimeter": 1e-2,
+    "inch": 0.0254,
+    "meter": 1.0,
+    "kilometer": 1e3,
+}
+
+SYMBOLS = {
+    "angstrom": "Å",
+    "picometer": "pm",
+    "nanometer": "nm",
+    "micrometer": "µm",
+    "millimeter": "mm",
+    "centimeter": "cm",
+    "inch": "in",
+    "meter": "m",
+    "kilometer": "km",
+    "nanosecond": "ns",
+    "microsecond": "µs",
+    "millisecond": "ms",
+    "second": "s",
+    "minute": "min",
+    "hour": "h",
+    "day": "d",
+}
+"""As OME-XML writes them."""
+
+_SPELLINGS = {
+    **{name: name for name in SYMBOLS},
+    **{symbol.lower(): name for name, symbol in SYMBOLS.items()},
+    **dict.fromkeys(("um", "μm", "\\u00b5m", "micron"), "micrometer"),
+    "sec": "second",
+    "msec": "millisecond",
+}
+
+
+def unit_named(text: str) -> str | None:
+    text = text.strip().lower().replace("metre", "meter")
+    return _SPELLINGS.get(text) or (
+        _SPELLINGS.get(text.removesuffix("s")) if len(text) > 3 else None
+    )

@@ -1,0 +1,1 @@
+"""Find images, and read a window of any of them."""

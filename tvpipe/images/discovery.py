@@ -1,0 +1,245 @@
+"""From the files, folders, globs and URLs that a user names to a list of images."""
+
+import glob
+import hashlib
+import os
+import stat
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from tvpipe.core.errors import ImageError
+from tvpipe.core.location import Location
+from tvpipe.images.formats import SUFFIXES
+from tvpipe.images.zarr_store import MARKERS
+
+STATE_FOLDER = ".tvpipe"
+_UNREADABLE = "0-unreadable"
+
+
+class Found(NamedTuple):
+    location: Location
+    name: str
+    """Its path below the folder that was named, or else its file name."""
+    version: str
+    """Changes when the content does, as far as sizes and times can tell."""
+
+    @property
+    def size(self) -> int:
+        return int(self.version.partition("-")[0])
+
+
+def _remote_stamp(entry: dict[str, Any]) -> str:
+    stamp = next((entry[key] for key in ("ETag", "mtime", "LastModified") if key in entry), "")
+    return f"{entry.get('size') or 0}-{stamp}".replace('"', "")
+
+
+def version_of(location: Location) -> str:
+    """The size in bytes, a hyphen, and a stamp."""
+    try:
+        if not location.is_dir():
+            if not location.is_local:
+                return _remote_stamp(location.fs.info(location.path))
+            status = os.stat(location.path)
+            return f"{status.st_size}-{status.st_mtime_ns}"
+        if location.is_local:
+            paths = (
+                os.path.join(top, name)
+                for top, _, names in os.walk(location.path)
+                for name in names
+            )
+            stamps = [version_of(Location(path)) for path in paths]
+        else:
+            stamps = [
+                _remote_stamp(e) for e in location.fs.find(location.path, detail=True).values()
+            ]
+    except OSError:
+        # Reading it will fail too, and say why.
+        return _UNREADABLE
+    size = sum(int(stamp.partition("-")[0]) for stamp in stamps)
+    return f"{size}-{hashlib.sha256(' '.join(sorted(stamps)).encode()).hexdigest()[:24]}"
+
+
+@dataclass
+class Discovery:
+    output: Location | None = None
+    images: list[Found] = field(default_factory=list)
+    skipped: int = 0
+    """Files that are not images."""
+    problems: list[str] = field(default_factory=list)
+    _visited: set[tuple[int, int]] = field(default_factory=set)
+
+    def add(self, location: Location) -> None:
+        """A path that exists is never a pattern: names may hold brackets."""
+        if location.exists():
+            self._visit(location, "", named=True)
+            return
+        parts = location.path.split("/")
+        fixed = next((i for i, part in enumerate(parts) if glob.has_magic(part)), None)
+        # Folders that exist as written stay as written.
+        while (
+            fixed is not None
+            and fixed + 1 < len(parts)
+            and (
+                not glob.has_magic(parts[fixed])
+                or Location("/".join(parts[: fixed + 1]), location.options).exists()
+            )
+        ):
+            fixed += 1
+        matches = (
+            []
+            if fixed is None
+            else _matches(
+                Location("/".join(parts[:fixed]) or "/", location.options), "/".join(parts[fixed:])
+            )
+        )
+        if not matches:
+            self.problems.append(f"{location}: no such file or folder, and no match as a pattern")
+        # A pattern that starts inside the output folder means what it says.
+        outside = not self._in_output(Location("/".join(parts[:fixed]) or "/"))
+        folders: list[str] = []
+        for match, name in matches:
+            if not name.startswith(tuple(folders)) and not (outside and self._in_output(match)):
+                self._visit(match, name)
+                folders += [f"{name}/"] if match.is_dir() else []
+
+    def _in_output(self, location: Location) -> bool:
+        return self.output is not None and f"{_real(location)}/".startswith(
+            f"{_real(self.output)}/"
+        )
+
+    def _visit(
+        self,
+        location: Location,
+        name: str,
+        named: bool = False,
+        known: dict[str, Any] | None = None,
+    ) -> None:
+        own_name = name or location.name
+        if not named and location.name.startswith("."):
+            self.skipped += location.name != STATE_FOLDER
+        elif not (known["type"] == "directory" if known else location.is_dir()):
+            if named or (location.name.lower().endswith(SUFFIXES) and not _is_special(location)):
+                self.images.append(
+                    Found(
+                        location, own_name, _remote_stamp(known) if known else version_of(location)
+                    )
+                )
+            else:
+                self.skipped += 1
+        elif named or self.output is None or _real(location) != _real(self.output):
+            self._visit_folder(location, name)
+
+    def _visit_folder(self, folder: Location, name: str) -> None:
+        try:
+            entries = dict(_entries(folder))
+        except PermissionError:
+            # As an image it fails by name, which is better than passing over it.
+            self.images.append(Found(folder, name or folder.name, _UNREADABLE))
+            return
+        if folder.name.lower().endswith(".zarr") or any(marker in entries for marker in MARKERS):
+            self.images.append(Found(folder, name or folder.name, version_of(folder)))
+            return
+        if name and STATE_FOLDER in entries:
+            # The results of another run, inside the archive.
+            return
+        if folder.is_local:
+            status = os.stat(folder.path)
+            if (status.st_dev, status.st_ino) in self._visited:
+                return
+            self._visited.add((status.st_dev, status.st_ino))
+        for entry, known in entries.items():
+            self._visit(folder / entry, f"{name}/{entry}" if name else entry, known=known)
+
+
+def _real(location: Location) -> str:
+    return os.path.realpath(location.path) if location.is_local else location.path
+
+
+def _is_special(location: Location) -> bool:
+    """A pipe or device, on which a read would wait for ever."""
+    return (
+        location.is_local
+        and os.path.exists(location.path)
+        and not stat.S_ISREG(os.stat(location.path).st_mode)
+    )
+
+
+def _entries(folder: Location) -> Iterator[tuple[str, dict[str, Any] | None]]:
+    if folder.is_local:
+        # Links last, so that a folder is met under its own name first.
+        found = sorted(os.scandir(folder.path), key=lambda entry: (entry.is_symlink(), entry.name))
+        return ((entry.name, None) for entry in found)
+    listing = sorted(folder.fs.ls(folder.path, detail=True), key=lambda entry: entry["name"])
+    own = folder.fs._strip_protocol(folder.path)
+    return (
+        (e["name"].rstrip("/").rpartition("/")[2], e)
+        for e in listing
+        if e["name"].rstrip("/") != own
+    )
+
+
+def _matches(root: Location, pattern: str) -> list[tuple[Location, str]]:
+    if root.is_local:
+        names = [
+            name.rstrip("/") for name in glob.glob(pattern, root_dir=root.path, recursive=True)
+        ]
+    else:
+        prefix = root.fs._strip_protocol(root.path)
+        names = [path[len(prefix) :].strip("/") for path in root.fs.glob(f"{root.path}/{pattern}")]
+    return [(root / name, name) for name in sorted(names) if name]
+
+
+def discover(inputs: Sequence[Location], output: Location | None = None) -> Discovery:
+    """Each image once, even if it is named twice."""
+    found = Discovery(output)
+    for location in inputs:
+        try:
+            found.add(location)
+        except Exception as error:  # Each storage driver has its own kinds.
+            found.problems.append(f"{location}: {error}")
+    first: dict[str, Found] = {}
+    for image in found.images:
+        first.setdefault(image.location.path, image)
+    found.images = list(first.values())
+    return found
+
+
+def _stem(name: str) -> str:
+    """scan.tif, scan.png and scan.tif.ome.zarr are all "scan"."""
+    name = name.lower()
+    while name.endswith(endings := (*SUFFIXES, ".zarr", ".ome")):
+        name = next(name.removesuffix(ending) for ending in endings if name.endswith(ending))
+    return name
+
+
+class Companions:
+    """Masks, weight maps or references: one file for all, or a folder matched by name."""
+
+    def __init__(self, role: str, location: Location) -> None:
+        self.role, self.location = role, location
+        found = discover([location])
+        self.problems = [f"{role} {problem}" for problem in found.problems]
+        self.images = found.images
+        self.by_stem: dict[str, list[Found]] = {}
+        for image in found.images:
+            self.by_stem.setdefault(_stem(image.name), []).append(image)
+
+    def match(self, name: str) -> Found:
+        if len(self.images) == 1 and self.images[0].location == self.location:
+            return self.images[0]
+        near = self.by_stem.get(_stem(name)) or self.by_stem.get(_stem(name.rpartition("/")[2]), [])
+        exact = [image for image in near if image.name == name] or [
+            image
+            for image in near
+            if image.name.startswith(f"{name}.") or name.startswith(f"{image.name}.")
+        ]
+        if len(exact or near) == 1:
+            return (exact or near)[0]
+        if near:
+            raise ImageError(
+                f"more than one {self.role} fits its name: {', '.join(i.name for i in near)}"
+            )
+        raise ImageError(
+            f"its {self.role} is missing: {self.location} has no image named like {name}"
+        )

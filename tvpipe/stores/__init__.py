@@ -1,0 +1,1 @@
+"""Write results: a Zarr pyramid tile by tile, and single files made from one."""

@@ -1,0 +1,167 @@
+"""One Zarr array, written a whole block at a time.
+
+The encoding is done here, not by the zarr package, for two reasons: it is several times
+faster, and the metadata can be written last, so that an unfinished array opens nowhere.
+"""
+
+import json
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from math import isfinite, prod
+from typing import Any
+
+import google_crc32c
+import imagecodecs
+import numpy as np
+
+from tvpipe.core.geometry import blocks, extent, overlap, paste
+from tvpipe.core.image import AXES, ImageInfo, Region, Shape
+from tvpipe.core.location import Location
+
+_CHUNK_SIDE = 512
+_ABSENT = 2**64 - 1
+
+
+def _chunk_length(block: int, length: int) -> int:
+    if block >= length:
+        return -(-length // -(-length // _CHUNK_SIDE))
+    divisor = max(n for n in range(1, _CHUNK_SIDE + 1) if block % n == 0)
+    return divisor if divisor >= 64 else block
+
+
+def write_json(location: Location, content: Any) -> None:
+    location.write_bytes(json.dumps(content, indent=1).encode())
+
+
+@dataclass(frozen=True)
+class Level:
+    """In version 3 a block is one shard; in version 2 each of its chunks is a file."""
+
+    location: Location
+    info: ImageInfo
+    block: Shape
+    """The zyx size of what one task writes."""
+    zarr_format: int
+
+    @cached_property
+    def chunk(self) -> Shape:
+        return (1, 1, 1, *map(_chunk_length, self.block[1:], self.info.shape[3:]))
+
+    @cached_property
+    def shard(self) -> Shape:
+        sizes = (1, self.info.shape[1], *map(min, self.block, self.info.shape[2:]))
+        return tuple(
+            -(-size // chunk) * chunk for size, chunk in zip(sizes, self.chunk, strict=True)
+        )
+
+    @property
+    def _dtype(self) -> np.dtype[Any]:
+        return np.dtype(self.info.dtype).newbyteorder("<")
+
+    def _own(self, values: Shape) -> list[int]:
+        return [values[AXES.index(axis)] for axis in self.info.axes]
+
+    def _file(self, place: Shape) -> Location:
+        key = "/".join(map(str, self._own(place)))
+        return self.location / (f"c/{key}" if self.zarr_format == 3 else key)
+
+    def _encode(self, pixels: np.ndarray, region: Region, chunk: Region) -> bytes:
+        piece = np.zeros(self.chunk, self._dtype)
+        paste(piece, chunk, pixels, region)
+        options = {"compressor": "zstd", "shuffle": 1, "typesize": piece.itemsize, "numthreads": 1}
+        return bytes(imagecodecs.blosc_encode(piece, level=1, **options))
+
+    def write(self, region: Region, pixels: np.ndarray) -> None:
+        if self.zarr_format == 2:
+            for place, chunk in blocks(region, self.chunk):
+                self._file(place).write_bytes(self._encode(pixels, region, chunk))
+            return
+        [(place, shard)] = blocks(region, self.shard)
+        chunks = [chunk for _, chunk in blocks(shard, self.chunk)]
+        index = np.full((len(chunks), 2), _ABSENT, "<u8")
+        with self._file(place).writing() as file:
+            for entry, chunk in zip(index, chunks, strict=True):
+                if overlap(chunk, region):
+                    entry[:] = file.tell(), file.write(self._encode(pixels, region, chunk))
+            file.write(index.tobytes() + google_crc32c.value(index.tobytes()).to_bytes(4, "little"))
+
+    def _encoded_chunks(self, region: Region) -> Iterator[tuple[Region, bytes]]:
+        if self.zarr_format == 2:
+            for place, chunk in blocks(region, self.chunk):
+                yield chunk, self._file(place).read_bytes()
+            return
+        counts = tuple(size // chunk for size, chunk in zip(self.shard, self.chunk, strict=True))
+        for place, shard in blocks(region, self.shard):
+            with self._file(place).open() as file:
+                file.seek(-16 * prod(counts) - 4, os.SEEK_END)
+                index = np.frombuffer(file.read(16 * prod(counts)), "<u8").reshape(*counts, 2)
+                for where, chunk in blocks(overlap(shard, region) or shard, self.chunk):
+                    offset, size = index[
+                        tuple(i % n for i, n in zip(where, counts, strict=True))
+                    ].tolist()
+                    file.seek(offset)
+                    yield chunk, file.read(size)
+
+    def read(self, region: Region) -> np.ndarray:
+        window = np.empty(extent(region), self.info.dtype)
+        for chunk, data in self._encoded_chunks(region):
+            piece = np.frombuffer(imagecodecs.blosc_decode(data, numthreads=1), self._dtype)
+            paste(window, region, piece.reshape(self.chunk), chunk)
+        return window
+
+    def holds(self, region: Region) -> bool:
+        """Whether the block that starts at a region's corner was written."""
+        place, _ = next(blocks(region, self.shard if self.zarr_format == 3 else self.chunk))
+        return self._file(place).exists()
+
+    def _fill_value(self) -> float | str:
+        nodata, (low, high) = self.info.nodata, self.info.limits
+        if self._dtype.kind == "f" and nodata is not None:
+            return nodata if isfinite(nodata) else "NaN"
+        return int(nodata) if nodata is not None and low <= nodata <= high else 0
+
+    def publish(self) -> None:
+        shared = {
+            "zarr_format": self.zarr_format,
+            "shape": self.info.own_shape,
+            "fill_value": self._fill_value(),
+        }
+        blosc = {"cname": "zstd", "clevel": 1, "blocksize": 0}
+        if self.zarr_format == 2:
+            own = {
+                "chunks": self._own(self.chunk),
+                "dtype": self._dtype.str,
+                "compressor": {"id": "blosc", "shuffle": 1, **blosc},
+                "filters": None,
+                "order": "C",
+                "dimension_separator": "/",
+            }
+            write_json(self.location / ".zarray", shared | own)
+            return
+        little = _named("bytes", endian="little")
+        sharding = _named(
+            "sharding_indexed",
+            chunk_shape=self._own(self.chunk),
+            codecs=[
+                little,
+                _named("blosc", shuffle="shuffle", typesize=self._dtype.itemsize, **blosc),
+            ],
+            index_codecs=[little, {"name": "crc32c"}],
+            index_location="end",
+        )
+        own = {
+            "node_type": "array",
+            "data_type": self.info.dtype,
+            "chunk_grid": _named("regular", chunk_shape=self._own(self.shard)),
+            "chunk_key_encoding": _named("default", separator="/"),
+            "codecs": [sharding],
+            "dimension_names": list(self.info.axes),
+            "attributes": {},
+        }
+        write_json(self.location / "zarr.json", shared | own)
+
+
+def _named(name: str, **configuration: Any) -> dict[str, Any]:
+    return {"name": name, "configuration": configuration}

@@ -1,0 +1,107 @@
+"""A result at full size and at every half of it, down to a thumbnail."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from tvpipe.core.geometry import Tiling
+from tvpipe.core.image import ImageInfo, Region, Shape
+from tvpipe.core.location import Location
+from tvpipe.stores.level import Level
+
+_THUMBNAIL = 256
+
+
+def halve(pixels: np.ndarray, nodata: float | None) -> np.ndarray:
+    """Means of 2×2 blocks, over the pixels in them that are not missing."""
+    odd = [(0, 0)] * (pixels.ndim - 2) + [(0, length % 2) for length in pixels.shape[-2:]]
+    even = np.pad(pixels, odd, mode="edge") if any(after for _, after in odd) else pixels
+
+    def sums(values: np.ndarray, dtype: np.dtype | type) -> np.ndarray:
+        rows = np.add(values[..., ::2, :], values[..., 1::2, :], dtype=dtype)
+        return rows[..., ::2] + rows[..., 1::2]
+
+    is_float = pixels.dtype.kind == "f"
+    known = np.isfinite(even) if is_float else np.True_
+    known = known if nodata is None else known & (even != nodata)
+    if not is_float and pixels.itemsize < 8 and known.all():
+        wider = np.dtype(f"{pixels.dtype.kind}{2 * pixels.itemsize}")
+        return ((sums(even, wider) + 2) >> 2).astype(pixels.dtype)
+    counts = sums(np.broadcast_to(known, even.shape), np.uint8)
+    means = sums(np.where(known, even, 0), float) / np.maximum(counts, 1)
+    if not is_float:
+        means = np.minimum(np.rint(means), np.nextafter(np.iinfo(pixels.dtype).max + 1.0, 0))
+    return np.where(counts, means.astype(pixels.dtype), even[..., ::2, ::2])
+
+
+@dataclass(frozen=True)
+class Pyramid:
+    """A sink for tiles, and then a source of the full-size level."""
+
+    location: Location
+    info: ImageInfo
+    tile: Shape
+    zarr_format: int = 3
+    reduced: bool = True
+    """Whether it has any level but the first."""
+
+    @cached_property
+    def _nested(self) -> int:
+        """How many levels a tile writes itself: those where it still makes a block of its own."""
+        cut = [
+            size
+            for size, length in zip(self.tile[1:], self.info.shape[3:], strict=True)
+            if size < length
+        ]
+        if not cut:
+            return 64
+        return 1 + sum(all(size % 2**n == 0 and size >> n >= 64 for size in cut) for n in (1, 2))
+
+    @cached_property
+    def levels(self) -> list[Level]:
+        levels, shape = [], self.info.shape
+        while True:
+            number = len(levels)
+            if number < self._nested:
+                block = (self.tile[0], *(-(-size // 2**number) for size in self.tile[1:]))
+            else:
+                block = (self.tile[0], *(max(min(size, 1024), 256) for size in self.tile[1:]))
+            info = replace(self.info, shape=shape)
+            levels.append(Level(self.location / str(number), info, block, self.zarr_format))
+            if max(shape[3:]) <= _THUMBNAIL or not self.reduced:
+                return levels
+            shape = (*shape[:3], *(-(-length // 2) for length in shape[3:]))
+
+    def read(self, region: Region) -> np.ndarray:
+        return self.levels[0].read(region)
+
+    def write(self, region: Region, pixels: np.ndarray) -> None:
+        for number, level in enumerate(self.levels[: self._nested]):
+            if number:
+                pixels = halve(pixels, self.info.nodata)
+                region = (*region[:3], *(slice(p.start // 2, -(-p.stop // 2)) for p in region[3:]))
+            level.write(region, pixels)
+
+    def remaining_levels(self) -> Iterator[list[Callable[[], None]]]:
+        """For each level that the tiles did not write, in order, its independent pieces of work."""
+        for number in range(self._nested, len(self.levels)):
+            tiling = Tiling(self.levels[number].info.shape, self.levels[number].block)
+            count = max(1, 2**22 // (4 * tiling.pixels(0)))
+            starts = range(0, len(tiling), count)
+            yield [
+                partial(self._reduce, number, tiling, range(i, min(i + count, len(tiling))))
+                for i in starts
+            ]
+
+    def _reduce(self, number: int, tiling: Tiling, indices: range) -> None:
+        finer = self.levels[number - 1]
+        for core in map(tiling.core, indices):
+            doubled = (
+                slice(2 * part.start, min(2 * part.stop, length))
+                for part, length in zip(core[3:], finer.info.shape[3:], strict=True)
+            )
+            self.levels[number].write(
+                core, halve(finer.read((*core[:3], *doubled)), self.info.nodata)
+            )
