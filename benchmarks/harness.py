@@ -82,11 +82,15 @@ def process_time(*command, **options):
 
 def peak_memory(*command):
     """The peak of the summed resident memory of a process and its children, and of itself."""
-    process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    process = psutil.Popen(
+        list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
     everything = own = 0
     while process.poll() is None:
         try:
-            sizes = [each.memory_info().rss for each in (process, *process.children(recursive=True))]
+            sizes = [
+                each.memory_info().rss for each in (process, *process.children(recursive=True))
+            ]
             everything, own = max(everything, sum(sizes)), max(own, sizes[0])
         except psutil.Error:
             pass

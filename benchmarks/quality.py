@@ -29,7 +29,12 @@ def colour():
         scores["unclipped"].append(psnr(given.image, clean))
         for name, image in ("clipped", to_uint8(f)), ("clean", clean):
             scores[name].append(psnr(tvpipe.denoise(image, channel_axis=-1).image, clean))
-    verdict("photos, σ = 25, unclipped, σ given", np.mean(scores["unclipped"]), at_least=30.2, unit=" dB")
+    verdict(
+        "photos, σ = 25, unclipped, σ given",
+        np.mean(scores["unclipped"]),
+        at_least=30.2,
+        unit=" dB",
+    )
     verdict("photos, σ = 25, clipped", np.mean(scores["clipped"]), at_least=29.1, unit=" dB")
     verdict("photos, clean, the worst", min(scores["clean"]), at_least=40, unit=" dB")
 
@@ -49,14 +54,18 @@ def confocal():
     for path in sorted(DATA.glob("confocal/noisy/*.tif")):
         clean = tifffile.imread(DATA / "confocal" / "clean" / path.name)
         ours, best = loss_against_best_lam(tifffile.imread(path), clean)
-        verdict(f"confocal {path.stem}: {ours:.2f} dB, short by", best - ours, at_most=0.3, unit=" dB")
+        verdict(
+            f"confocal {path.stem}: {ours:.2f} dB, short by", best - ours, at_most=0.3, unit=" dB"
+        )
 
 
 def impulses():
     clean = data.camera()
     chance = np.random.default_rng(0).random(clean.shape)
     f = np.where(chance < 0.1, 0, np.where(chance > 0.9, 255, clean)).astype(np.uint8)
-    verdict("camera, 20% salt and pepper", psnr(tvpipe.denoise(f).image, clean), at_least=35, unit=" dB")
+    verdict(
+        "camera, 20% salt and pepper", psnr(tvpipe.denoise(f).image, clean), at_least=35, unit=" dB"
+    )
 
 
 def cost():
@@ -64,7 +73,11 @@ def cost():
     lam = tvpipe.denoise(f, channel_axis=-1).lam
     automatic = best_time(lambda: tvpipe.denoise(f, channel_axis=-1))
     given = best_time(lambda: tvpipe.denoise(f, channel_axis=-1, lam=lam, color="opponent"))
-    verdict(f"one photograph, array API: {automatic:.3f} s over {given:.3f} s", automatic / given, at_most=8)
+    verdict(
+        f"one photograph, array API: {automatic:.3f} s over {given:.3f} s",
+        automatic / given,
+        at_most=8,
+    )
 
 
 if __name__ == "__main__":

@@ -47,7 +47,9 @@ class Objective:
 
     def minimise(self, fixed=None):
         """The minimiser and its energy; `fixed` marks pixels that must keep their value."""
-        held = None if fixed is None else np.broadcast_to(fixed, self.shape).reshape(self.data.shape)
+        held = (
+            None if fixed is None else np.broadcast_to(fixed, self.shape).reshape(self.data.shape)
+        )
         constraints = [] if held is None else [self.u[held] == self.data[held]]
         problem = cp.Problem(cp.Minimize(self.expression), constraints)
         problem.solve(solver=cp.CLARABEL)

@@ -177,6 +177,7 @@ def _local(site: Site, processes: bool) -> LocalCluster:
         processes=processes,
         memory_limit=(site.memory and site.memory * (1 if processes else count)) or "auto",
         host="127.0.0.1",
+        protocol="tcp://",
         dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": False},
         worker_dashboard_address=None,

@@ -1,5 +1,6 @@
 """The command line. Heavy libraries are imported inside the commands, so help is quick."""
 
+import gc
 import os
 import sys
 
@@ -12,6 +13,13 @@ def main() -> None:
         # A file's name need not be valid in the terminal's encoding.
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
 
+    # Imports make a million lasting objects. Searching them for garbage, as they come and
+    # again at exit, would take a third of a short run.
+    gc.set_threshold(100_000)
+
     from tvpipe.cli.commands import app
 
-    app(prog_name="tvpipe")
+    try:
+        app(prog_name="tvpipe")
+    finally:
+        gc.freeze()

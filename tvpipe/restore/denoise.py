@@ -21,8 +21,8 @@ from tvpipe.tuning.choose import Choice, choose
 from tvpipe.tuning.repair import repair
 
 _ROUNDS = 4
-_TILE_SHARE = 0.85
-"""How much of the gap allowed a tile may use. The rest is for its seams."""
+_SEAM_WIDTH = 40
+"""A tile leaves its seams as much of the gap allowed as a band of this many pixels has."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,8 @@ class TileSolver:
         region = grow(core, self.margins, job.info.shape)
         inner = within(core, region)[1:]
         sides = list(_neighbours(job, self.choice, index))
-        share = _TILE_SHARE / 2**self.round if sides else 1.0
+        for_seams = max((_SEAM_WIDTH / job.tiling.tile[axis] for axis, _ in sides), default=0)
+        share = max(1 - for_seams, 0.7) / 2**self.round
         window = job.read(region)
         repaired = repair(window, self.choice.impulses)
         result = window.pixels[inner].astype(job.result.dtype)

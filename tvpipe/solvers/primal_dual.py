@@ -7,11 +7,11 @@ import numpy as np
 from tvpipe.kernels import primal_dual
 from tvpipe.solvers.state import State
 
-_ITERATIONS_A_PASS = 16
+_ITERATIONS_A_PASS = 20
 
 
 class PrimalDual:
-    first_check = 16
+    first_check = 20
 
     def __init__(self, state: State, warm: bool) -> None:
         self.state = state

@@ -81,7 +81,7 @@ def iterate(state: State, method: Method, *, warm: bool, share: float = 1.0) -> 
         # A check costs as much as two iterations, so aim the next at the likely end. Gaps
         # fall no faster than about k^-3.2, which keeps the guess from overshooting.
         needed = done * (gap.value / max(share * gap.allowed, gap.rounding)) ** (1 / 3.2)
-        count = min(max(4 * ceil((needed - done) / 4), done // 16), 2 * done)
+        count = min(max(ceil(needed - done) + 1, done // 16), 2 * done)
 
 
 def run_for(problem: Problem, method: Method, count: int) -> Solution:

@@ -1,0 +1,188 @@
+import io
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy.ndimage import gaussian_filter
+from skimage import data
+
+import tvpipe
+from tests.helpers import add_noise, psnr, rms, to_uint8
+from tvpipe.tuning import noise_curve
+from tvpipe.tuning.sample import Window
+
+CLEAN = data.camera()[60:316, 130:386]
+
+
+def best_psnr(f, clean, lams, **options):
+    return max(psnr(tvpipe.denoise(f, lam=lam, **options).image, clean) for lam in lams)
+
+
+def corrupt(noise, sigma, clean=CLEAN):
+    random = np.random.default_rng(0)
+    if noise == "laplace":
+        return clean + random.laplace(0, sigma / 2**0.5, clean.shape)
+    gain = sigma**2 / clean.mean()
+    return gain * random.poisson(clean / gain) if noise == "poisson" else add_noise(clean, sigma)
+
+
+def with_impulses(clean, density):
+    chance = np.random.default_rng(0).random(clean.shape)
+    return np.where(chance < density / 2, 0, np.where(chance > 1 - density / 2, 255, clean)).astype(np.uint8)
+
+
+def test_the_curve_follows_noise_that_grows_with_intensity():
+    f = 2.0 * np.random.default_rng(0).poisson(data.camera() / 2)
+    curve = noise_curve.measure([Window(f[None, None])])
+    np.testing.assert_allclose(curve.at(np.array([30.0, 150, 200])), [60, 300, 400], rtol=0.2)
+
+
+@pytest.mark.parametrize("spoiler", ["texture", "padding", "saturation", "missing"])
+def test_sigma_is_not_misled(spoiler):
+    clean = data.camera().astype(float)
+    if spoiler == "texture":
+        clean[:, :380] = data.grass()[:, :380]
+    f = add_noise(clean, 6)
+    if spoiler != "texture":
+        f[:, :300] = {"padding": 120, "saturation": f.max(), "missing": np.nan}[spoiler]
+    assert tvpipe.denoise(f).sigma[0] == pytest.approx(6, rel=0.12)
+
+
+@pytest.mark.parametrize(
+    ("noise", "lams"),
+    [("gaussian", np.geomspace(0.03, 0.2, 9)), ("laplace", np.arange(1, 2.3, 0.15)), ("poisson", np.geomspace(4, 25, 9))],
+)
+def test_sure_is_near_the_best_lam_and_repeats(noise, lams):
+    f = corrupt(noise, 18)
+    result = tvpipe.denoise(f, noise=noise)
+    assert psnr(result.image, CLEAN) > best_psnr(f, CLEAN, lams, noise=noise) - 0.2
+    assert tvpipe.denoise(f, noise=noise).lam == result.lam
+
+
+@pytest.mark.parametrize(
+    ("noise", "solver", "first"),
+    [
+        ("gaussian", "split-bregman", 255 * (0.7079 / 20 + 0.6849 / 400)),
+        ("gaussian", "chambolle", 255 * (2.1237 / 20 + 2.0547 / 400)),
+        ("laplace", "primal-dual", 16162 / 18109),
+        ("poisson", "primal-dual", 72.39 / 20 + 97.67 / 400),
+    ],
+)
+def test_discrepancy_starts_as_the_papers_do_and_meets_sigma(noise, solver, first):
+    f = corrupt(noise, 20)
+    result = tvpipe.denoise(f, noise=noise, solver=solver, tune="discrepancy", sigma=20, data_range=255)
+    assert result.tuning[0]["lam"] == pytest.approx(first)
+    assert rms(result.image - f) == pytest.approx(20, rel=0.02)
+
+
+def test_an_image_flatter_than_sigma_warns():
+    result = tvpipe.denoise(to_uint8(add_noise(np.full((64, 64), 100), 3)), tune="discrepancy", sigma=20)
+    assert "flatter than sigma" in result.warnings[0]
+    assert result.image.std() < 0.6
+
+
+def test_scale_does_not_matter():
+    f = to_uint8(add_noise(CLEAN))
+    expected = psnr(tvpipe.denoise(f).image, CLEAN)
+    for gain, offset, dtype in (4, 0, np.uint16), (4e-9, 0, np.float32), (8, -1000, np.int16), (1, 1e9, float):
+        restored = tvpipe.denoise((f * float(gain) + offset).astype(dtype)).image
+        assert psnr((restored.astype(float) - offset) / gain, CLEAN) == pytest.approx(expected, abs=0.1)
+
+
+@pytest.mark.parametrize("image", [np.full((50, 60), 7, np.uint8), np.zeros((9, 9)), CLEAN[:1, :1], CLEAN[:5, :7], data.checkerboard()])
+def test_constant_tiny_and_drawn_images_come_back_unchanged(image):
+    np.testing.assert_array_equal(tvpipe.denoise(image).image, image)
+
+
+@pytest.mark.parametrize("name", ["camera", "grass", "astronaut", "coffee"])
+def test_a_clean_photograph_is_hardly_touched(name):
+    clean = getattr(data, name)()
+    result = tvpipe.denoise(clean, channel_axis=-1 if clean.ndim == 3 else None)
+    assert psnr(result.image, clean) > 40
+    assert result.noise == "gaussian"
+
+
+def test_correlated_noise_warns_and_white_noise_does_not():
+    file, white = io.BytesIO(), to_uint8(add_noise(CLEAN, 12))
+    Image.fromarray(white).save(file, "JPEG", quality=75)
+    for image in np.array(Image.open(file)), CLEAN + gaussian_filter(add_noise(0 * CLEAN, 30), 0.8):
+        assert "correlated" in tvpipe.denoise(image).warnings[0]
+    assert not tvpipe.denoise(white).warnings
+
+
+def test_rgb_goes_to_opponent_and_other_channels_stay_apart():
+    clean = data.astronaut()[:200, 100:300]
+    f = add_noise(clean, 25)
+    automatic, coupled = (tvpipe.denoise(f, channel_axis=-1, color=c) for c in ("auto", "coupled"))
+    assert automatic.color == "opponent"
+    assert psnr(automatic.image, clean) > psnr(coupled.image, clean) + 0.2
+    two = tvpipe.denoise(np.stack([add_noise(CLEAN, 5), add_noise(CLEAN, 30)]), channel_axis=0)
+    assert two.color == "separate"
+    assert two.sigma == pytest.approx((5, 30), rel=0.12)
+
+
+def test_grey_stored_as_rgb_is_restored_as_well_as_grey():
+    f = add_noise(CLEAN)
+    as_rgb = tvpipe.denoise(np.dstack([f] * 3), channel_axis=-1).image[..., 0]
+    assert psnr(as_rgb, CLEAN) > psnr(tvpipe.denoise(f).image, CLEAN) - 0.1
+
+
+def test_a_slide_that_is_mostly_background_tunes_on_its_tissue():
+    clean, tissue = np.full((2560, 2560), 220, np.uint8), np.s_[900:1412, 300:812]
+    clean[tissue] = data.gravel()
+    f = to_uint8(add_noise(clean, 10))
+    best = best_psnr(f[tissue], clean[tissue], np.geomspace(20, 120, 6))
+    assert psnr(tvpipe.denoise(f).image[tissue], clean[tissue]) > best - 0.6
+
+
+def test_frames_share_one_lam_and_a_volume_gains_from_its_depth():
+    clean = np.tile(CLEAN[:96, :96], (20, 1, 1))
+    f = add_noise(clean)
+    frames, volume = tvpipe.denoise(f), tvpipe.denoise(f, volume=True)
+    assert len(frames.lam) == 1
+    assert psnr(volume.image, clean) > best_psnr(f, clean, [0.04, 0.06, 0.08, 0.11], volume=True) - 0.2
+    assert psnr(volume.image, clean) > psnr(frames.image, clean) + 1
+
+
+@pytest.mark.parametrize(("density", "tile", "least"), [(0.2, None, 35), (0.2, 200, 35), (0.001, None, 50)])
+def test_salt_and_pepper_is_recognised_and_filled(density, tile, least):
+    result = tvpipe.denoise(with_impulses(data.camera(), density), tile=tile)
+    assert result.noise == "impulse"
+    assert psnr(result.image, data.camera()) > least
+
+
+def test_ordinary_noise_goes_too_after_the_impulses():
+    f = to_uint8(add_noise(CLEAN, 15))
+    alone = psnr(tvpipe.denoise(f).image, CLEAN)
+    assert psnr(tvpipe.denoise(with_impulses(f, 0.1)).image, CLEAN) > alone - 1
+
+
+def test_random_valued_impulses_go_to_tv_l1():
+    random = np.random.default_rng(0)
+    f = np.where(random.random(CLEAN.shape) < 0.2, random.integers(0, 256, CLEAN.shape), CLEAN).astype(np.uint8)
+    result = tvpipe.denoise(f)
+    assert result.noise == "impulse"
+    assert psnr(result.image, CLEAN) > best_psnr(f, CLEAN, np.arange(1.1, 2.2, 0.15), noise="laplace") - 0.2
+
+
+def test_hot_pixels_go_while_stars_and_solid_regions_stay():
+    random, sky = np.random.default_rng(0), np.zeros((256, 256))
+    stars = tuple(np.mgrid[60:250:24, 60:250:24].reshape(2, -1))
+    hot = (stars[0] - 12, stars[1] - 12)
+    sky[stars] = random.uniform(300, 1500, len(stars[0]))
+    clean = 40 + gaussian_filter(sky, 0.8)
+    clean[5:25, 5:25], clean[5:25, 40:60], clean[30:32, 100:102] = -99, 999, 999
+    f = to_uint8(add_noise(clean, 2))
+    f[hot] = random.integers(150, 256, len(hot[0]))
+    result = tvpipe.denoise(f)
+    assert result.noise == "impulse"
+    assert np.abs(result.image[hot] - 40.0).max() < 8
+    assert np.abs(result.image - np.clip(clean, 0, 255)).max() < 20
+
+
+def test_a_few_photons_a_pixel_are_noise_not_impulses():
+    rate = CLEAN / 500
+    f = np.random.default_rng(0).poisson(rate).astype(np.float32)
+    result = tvpipe.denoise(f)
+    assert result.noise == "gaussian"
+    assert rms(result.image - rate) < 0.25 * rms(f - rate)

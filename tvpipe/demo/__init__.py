@@ -1,0 +1,1 @@
+"""Sample images, drawn on the spot."""
