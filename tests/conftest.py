@@ -7,7 +7,9 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 os.environ.pop("TVPIPE_CONFIG", None)
 # No test may look for real cloud credentials.
-os.environ.update(AWS_EC2_METADATA_DISABLED="true", AWS_ACCESS_KEY_ID="test", AWS_SECRET_ACCESS_KEY="test")
+os.environ.update(
+    AWS_EC2_METADATA_DISABLED="true", AWS_ACCESS_KEY_ID="test", AWS_SECRET_ACCESS_KEY="test"
+)
 
 
 @pytest.fixture(scope="session")

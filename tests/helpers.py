@@ -45,7 +45,9 @@ def patch(channels, sigma=0.08):
 
 
 def cli(*arguments, code=0, **options):
-    done = subprocess.run([*TVPIPE, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options)
+    done = subprocess.run(
+        [*TVPIPE, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options
+    )
     assert done.returncode == code, done.stdout + done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done.stdout + done.stderr

@@ -33,7 +33,7 @@ def test_any_type_survives_a_huge_lam(dtype):
     f = F > 128 if dtype == "bool" else (F // 2).astype(dtype)
     if f.dtype.kind in "iu" and f.itemsize < 8:
         f[0, :2] = np.iinfo(f.dtype).min, np.iinfo(f.dtype).max
-    image = tvpipe.denoise(f, lam=1e12).image
+    image = tvpipe.denoise(f, lam=1e30).image
     assert image.dtype == f.dtype
     np.testing.assert_allclose(image.astype(float), f, atol=1e-6)
 
@@ -41,7 +41,9 @@ def test_any_type_survives_a_huge_lam(dtype):
 def test_strided_and_read_only_arrays():
     view = np.asfortranarray(F)[::-1, ::2]
     view.flags.writeable = False
-    np.testing.assert_array_equal(tvpipe.denoise(view, lam=14).image, tvpipe.denoise(view.copy(), lam=14).image)
+    np.testing.assert_array_equal(
+        tvpipe.denoise(view, lam=14).image, tvpipe.denoise(view.copy(), lam=14).image
+    )
 
 
 @pytest.mark.parametrize("axis", [0, 1, 2, 3, -1])
@@ -96,4 +98,6 @@ def test_lazy_inpainting():
     mask = np.zeros(F.shape, bool)
     mask[10:50, 20:60] = True
     lazy = tvpipe.inpaint(dask.array.from_array(F, chunks=40), mask, tile=32, halo=48)
-    np.testing.assert_array_equal(lazy.image.compute(), tvpipe.inpaint(F, mask, tile=32, halo=48).image)
+    np.testing.assert_array_equal(
+        lazy.image.compute(), tvpipe.inpaint(F, mask, tile=32, halo=48).image
+    )

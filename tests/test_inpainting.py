@@ -4,7 +4,7 @@ from skimage import data
 
 import tvpipe
 from tests import oracles
-from tests.helpers import patch, rms
+from tests.helpers import add_noise, patch, rms
 from tvpipe.restore import holes
 
 
@@ -33,7 +33,7 @@ def test_it_nears_the_optimal_energy(channels, solver, lam):
 def test_a_stripe_is_bridged_only_across_a_gap_shorter_than_it_is_thick(gap, bridged):
     f, mask = np.zeros((60, 60)), np.zeros((60, 60), bool)
     f[24:36], mask[:, 30 - gap // 2 : 30 + gap // 2] = 1, True
-    assert tvpipe.inpaint(f, mask).image[30, 30] == pytest.approx(bridged, abs=0.05)
+    assert tvpipe.inpaint(f, mask).image[30, 30] == pytest.approx(float(bridged), abs=0.05)
 
 
 @pytest.mark.parametrize("tile", [None, 48])
@@ -58,16 +58,21 @@ def test_an_edge_crosses_a_hole_on_a_corner_of_tiles_straight(slope, most_sample
     np.testing.assert_array_equal(u[~mask], f[~mask])
 
 
-def test_a_hole_in_a_volume_is_filled_from_the_slices_around_it():
-    f = np.tile(data.camera()[100:140, 200:240], (9, 1, 1))
+@pytest.mark.parametrize("tile", [None, 8])
+def test_a_lost_slice_of_a_volume(tile):
+    f = patch(3)[None, :, :12, :14].repeat(2, 1)
     mask = np.zeros(f.shape, bool)
-    mask[4] = True
-    np.testing.assert_allclose(tvpipe.inpaint(f * ~mask, mask, volume=True, tile=16).image, f, atol=1)
+    mask[:, 3] = True
+    objective = oracles.Objective(f, 0)
+    u = tvpipe.inpaint(f * ~mask, mask, volume=True, tile=tile).image
+    assert objective.energy(u) <= 1.001 * objective.minimise(~mask)[1]
 
 
-@pytest.mark.parametrize("options", [{"lam": 14}, {"lam": 14, "tile": 16}, {"lam": 1, "noise": "laplace"}, {}])
+@pytest.mark.parametrize(
+    "options", [{"lam": 14}, {"lam": 14, "tile": 16}, {"lam": 1, "noise": "laplace"}, {}]
+)
 def test_missing_pixels_stay_missing_and_do_not_spread(options):
-    f = patch(3)
+    f = add_noise(np.tile(patch(3, 0), (1, 3, 3)), 0.08)
     f[:, 4:9, 4:9], f[0, 15, 3], f[1, 0, 0] = np.nan, np.inf, -np.inf
     result = tvpipe.denoise(f, channel_axis=0, **options)
     known = np.isfinite(f)

@@ -17,7 +17,13 @@ for name, kernel in _kernels.items():
 
 
 def python(code, **environment):
-    return subprocess.run([sys.executable, "-c", code], env=os.environ | environment, capture_output=True, text=True, check=True).stdout
+    return subprocess.run(
+        [sys.executable, "-c", code],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        check=True,
+    ).stdout
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
@@ -25,7 +31,9 @@ def python(code, **environment):
 def test_the_inner_loops_use_vector_instructions(noise, tmp_path):
     assembly = python(ASSEMBLY.format(noise=noise), NUMBA_CACHE_DIR=str(tmp_path))
     arithmetic = r"\bv?(?:add|sub|mul|max|min|r?sqrt|fn?m(?:add|sub)\d+)"
-    packed, scalar = (len(re.findall(rf"{arithmetic}{kind}\b", assembly)) for kind in ("ps", "s[sd]"))
+    packed, scalar = (
+        len(re.findall(rf"{arithmetic}{kind}\b", assembly)) for kind in ("ps", "s[sd]")
+    )
     assert re.search(r"sqrt(14)?ps", assembly)
     assert not re.search(rf"sqrts[sd]|{arithmetic}pd\b", assembly)
     assert packed > 5 * scalar
@@ -35,5 +43,8 @@ def test_the_inner_loops_use_vector_instructions(noise, tmp_path):
 def test_it_works_where_no_cache_is_writable():
     # The only place that Numba may use lies below a file.
     code = "import numpy as np, tvpipe; print(tvpipe.denoise(np.eye(8), lam=9).converged)"
-    only = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": "/dev/null/cache"}
+    only = {
+        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
+        "NUMBA_CACHE_DIR": "/dev/null/cache",
+    }
     assert python(code, **only).strip() == "True"

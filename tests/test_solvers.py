@@ -10,7 +10,9 @@ from tests.oracles import Objective
 from tvpipe.core.steps import SOLVER_MODELS
 
 LAM = {"gaussian": 14, "laplace": 1.5, "poisson": 6}
-PAIRS = [(s, noise) for s, models in SOLVER_MODELS.items() for noise in models if s != "gradient-descent"]
+PAIRS = [
+    (s, noise) for s, models in SOLVER_MODELS.items() for noise in models if s != "gradient-descent"
+]
 
 
 def denoise(f, **options):
@@ -33,7 +35,9 @@ def test_the_gaussian_minimiser_and_its_bound(channels, lam):
 
 
 @pytest.mark.parametrize(("solver", "noise"), PAIRS)
-@pytest.mark.parametrize(("channels", "tv"), [(1, "isotropic"), (1, "anisotropic"), (3, "isotropic")])
+@pytest.mark.parametrize(
+    ("channels", "tv"), [(1, "isotropic"), (1, "anisotropic"), (3, "isotropic")]
+)
 def test_each_solver_nears_the_optimal_energy(solver, noise, channels, tv):
     f = patch(channels)
     objective = Objective(f, LAM[noise], noise, tv=tv)

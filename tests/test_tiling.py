@@ -14,8 +14,9 @@ from tvpipe.solvers.solve import solve
 
 
 @pytest.mark.parametrize("lam", [4, 14, 40])
-def test_no_seams_at_default_settings(lam):
-    f = (add_noise(data.camera()) / 255).astype(np.float32)
+@pytest.mark.parametrize("sigma", [5, 20])
+def test_no_seams_at_default_settings(lam, sigma):
+    f = (add_noise(data.camera(), sigma) / 255).astype(np.float32)
     exact = tvpipe.denoise(f, lam=lam, tol=0.003).image
     tiled = tvpipe.denoise(f, lam=lam, tile=256)
     error = tiled.image - exact
@@ -46,7 +47,9 @@ def test_the_tiles_gaps_add_up_to_the_gap_of_the_assembled_image(shape, halo):
         total += sum(seams.excess(own, around, True, z_scale).values())
 
     scales = (1, 1, z_scale)[:axes]
-    slopes = [s * np.diff(u, axis=-1 - a, append=np.take(u, [-1], -1 - a)) for a, s in enumerate(scales)]
+    slopes = [
+        s * np.diff(u, axis=-1 - a, append=np.take(u, [-1], -1 - a)) for a, s in enumerate(scales)
+    ]
     div = sum(s * np.diff(p[a], axis=-1 - a, prepend=0) for a, s in enumerate(scales))
     primal = np.sqrt(np.square(slopes).sum((0, 1))).sum() + lam / 2 * np.sum((u - f) ** 2)
     dual = -np.sum(f * div) - np.sum(div**2) / (2 * lam)

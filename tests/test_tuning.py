@@ -28,11 +28,13 @@ def corrupt(noise, sigma, clean=CLEAN):
 
 def with_impulses(clean, density):
     chance = np.random.default_rng(0).random(clean.shape)
-    return np.where(chance < density / 2, 0, np.where(chance > 1 - density / 2, 255, clean)).astype(np.uint8)
+    return np.where(chance < density / 2, 0, np.where(chance > 1 - density / 2, 255, clean)).astype(
+        np.uint8
+    )
 
 
 def test_the_curve_follows_noise_that_grows_with_intensity():
-    f = 2.0 * np.random.default_rng(0).poisson(data.camera() / 2)
+    f = 2.0 * np.random.default_rng(0).poisson(gaussian_filter(data.camera() / 2, 1))
     curve = noise_curve.measure([Window(f[None, None])])
     np.testing.assert_allclose(curve.at(np.array([30.0, 150, 200])), [60, 300, 400], rtol=0.2)
 
@@ -50,7 +52,11 @@ def test_sigma_is_not_misled(spoiler):
 
 @pytest.mark.parametrize(
     ("noise", "lams"),
-    [("gaussian", np.geomspace(0.03, 0.2, 9)), ("laplace", np.arange(1, 2.3, 0.15)), ("poisson", np.geomspace(4, 25, 9))],
+    [
+        ("gaussian", np.geomspace(0.03, 0.2, 9)),
+        ("laplace", np.arange(1, 2.3, 0.15)),
+        ("poisson", np.geomspace(4, 25, 9)),
+    ],
 )
 def test_sure_is_near_the_best_lam_and_repeats(noise, lams):
     f = corrupt(noise, 18)
@@ -70,13 +76,17 @@ def test_sure_is_near_the_best_lam_and_repeats(noise, lams):
 )
 def test_discrepancy_starts_as_the_papers_do_and_meets_sigma(noise, solver, first):
     f = corrupt(noise, 20)
-    result = tvpipe.denoise(f, noise=noise, solver=solver, tune="discrepancy", sigma=20, data_range=255)
+    result = tvpipe.denoise(
+        f, noise=noise, solver=solver, tune="discrepancy", sigma=20, data_range=255
+    )
     assert result.tuning[0]["lam"] == pytest.approx(first)
     assert rms(result.image - f) == pytest.approx(20, rel=0.02)
 
 
 def test_an_image_flatter_than_sigma_warns():
-    result = tvpipe.denoise(to_uint8(add_noise(np.full((64, 64), 100), 3)), tune="discrepancy", sigma=20)
+    result = tvpipe.denoise(
+        to_uint8(add_noise(np.full((64, 64), 100), 3)), tune="discrepancy", sigma=20
+    )
     assert "flatter than sigma" in result.warnings[0]
     assert result.image.std() < 0.6
 
@@ -84,12 +94,28 @@ def test_an_image_flatter_than_sigma_warns():
 def test_scale_does_not_matter():
     f = to_uint8(add_noise(CLEAN))
     expected = psnr(tvpipe.denoise(f).image, CLEAN)
-    for gain, offset, dtype in (4, 0, np.uint16), (4e-9, 0, np.float32), (8, -1000, np.int16), (1, 1e9, float):
+    for gain, offset, dtype in (
+        (4, 0, np.uint16),
+        (4e-9, 0, np.float32),
+        (8, -1000, np.int16),
+        (1, 1e9, float),
+    ):
         restored = tvpipe.denoise((f * float(gain) + offset).astype(dtype)).image
-        assert psnr((restored.astype(float) - offset) / gain, CLEAN) == pytest.approx(expected, abs=0.1)
+        assert psnr((restored.astype(float) - offset) / gain, CLEAN) == pytest.approx(
+            expected, abs=0.1
+        )
 
 
-@pytest.mark.parametrize("image", [np.full((50, 60), 7, np.uint8), np.zeros((9, 9)), CLEAN[:1, :1], CLEAN[:5, :7], data.checkerboard()])
+@pytest.mark.parametrize(
+    "image",
+    [
+        np.full((50, 60), 7, np.uint8),
+        np.zeros((9, 9)),
+        CLEAN[:1, :1],
+        CLEAN[:5, :7],
+        data.checkerboard(),
+    ],
+)
 def test_constant_tiny_and_drawn_images_come_back_unchanged(image):
     np.testing.assert_array_equal(tvpipe.denoise(image).image, image)
 
@@ -140,11 +166,15 @@ def test_frames_share_one_lam_and_a_volume_gains_from_its_depth():
     f = add_noise(clean)
     frames, volume = tvpipe.denoise(f), tvpipe.denoise(f, volume=True)
     assert len(frames.lam) == 1
-    assert psnr(volume.image, clean) > best_psnr(f, clean, [0.04, 0.06, 0.08, 0.11], volume=True) - 0.2
+    assert (
+        psnr(volume.image, clean) > best_psnr(f, clean, [0.04, 0.06, 0.08, 0.11], volume=True) - 0.2
+    )
     assert psnr(volume.image, clean) > psnr(frames.image, clean) + 1
 
 
-@pytest.mark.parametrize(("density", "tile", "least"), [(0.2, None, 35), (0.2, 200, 35), (0.001, None, 50)])
+@pytest.mark.parametrize(
+    ("density", "tile", "least"), [(0.2, None, 35), (0.2, 200, 35), (0.001, None, 50)]
+)
 def test_salt_and_pepper_is_recognised_and_filled(density, tile, least):
     result = tvpipe.denoise(with_impulses(data.camera(), density), tile=tile)
     assert result.noise == "impulse"
@@ -159,10 +189,15 @@ def test_ordinary_noise_goes_too_after_the_impulses():
 
 def test_random_valued_impulses_go_to_tv_l1():
     random = np.random.default_rng(0)
-    f = np.where(random.random(CLEAN.shape) < 0.2, random.integers(0, 256, CLEAN.shape), CLEAN).astype(np.uint8)
+    f = np.where(
+        random.random(CLEAN.shape) < 0.2, random.integers(0, 256, CLEAN.shape), CLEAN
+    ).astype(np.uint8)
     result = tvpipe.denoise(f)
     assert result.noise == "impulse"
-    assert psnr(result.image, CLEAN) > best_psnr(f, CLEAN, np.arange(1.1, 2.2, 0.15), noise="laplace") - 0.2
+    assert (
+        psnr(result.image, CLEAN)
+        > best_psnr(f, CLEAN, np.arange(1.1, 2.2, 0.15), noise="laplace") - 0.2
+    )
 
 
 def test_hot_pixels_go_while_stars_and_solid_regions_stay():

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tvpipe.batch.manifest import Record
+from tvpipe.core.text import printable
 
 log = logging.getLogger("tvpipe")
 
@@ -63,13 +64,13 @@ class Progress:
     def note(self, report: Report) -> None:
         if report.error:
             self.failed += 1
-            log.error("failed: %s", report.error)
+            log.error("failed: %s", printable(report.error))
             return
         self.done += 1
         self.warned += bool(report.warnings)
-        log.info("done: %s", report.name)
+        log.info("done: %s", printable(report.name))
         for warning in report.warnings:
-            log.info("warning: %s: %s", report.name, warning)
+            log.info("warning: %s: %s", printable(report.name), warning)
 
     def snapshot(self) -> dict[str, Any]:
         return {

@@ -16,11 +16,6 @@ def clock(seconds: float) -> str:
     return str(timedelta(seconds=round(seconds)))
 
 
-def printable(text: str) -> str:
-    """A file's name must not steer the terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-
-
 def _describe(progress: Progress) -> str:
     if progress.activity != "working":
         return progress.activity
@@ -35,7 +30,7 @@ def _describe(progress: Progress) -> str:
 class _ToStderr(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # Looked up each time, since the bar redirects it.
-        print(printable(record.getMessage()), file=sys.stderr, flush=True)
+        print(record.getMessage(), file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager

@@ -8,7 +8,8 @@ from tvpipe.batch.plan import make_plan
 from tvpipe.batch.progress import Progress
 from tvpipe.batch.request import Request, checked_request
 from tvpipe.batch.runner import check_format, run_request
-from tvpipe.cli.display import printable, showing
+from tvpipe.cli.display import showing
+from tvpipe.core.text import printable
 from tvpipe.cli.errors import FAILED
 from tvpipe.core.recipe import RecipeLike
 

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from math import sqrt
 
 import numpy as np
 
-from tvpipe.core.geometry import Side, extent, grow, within
+from tvpipe.core.geometry import grow, within
 from tvpipe.core.image import Shape
 from tvpipe.core.steps import Denoise
 from tvpipe.restore.job import Job
 from tvpipe.restore.outcome import UNCONVERGED, Outcome, TileNote, to_stored
+from tvpipe.restore.seam_check import check_tile, error_bound, neighbours, totals, with_open_seams
 from tvpipe.restore.stages import Stages, once
 from tvpipe.restore.tile_size import halo_for, margins
 from tvpipe.solvers import seams
@@ -21,6 +21,8 @@ from tvpipe.tuning.choose import Choice, choose
 from tvpipe.tuning.repair import repair
 
 _ROUNDS = 4
+_LEAST_ITERATIONS = 36
+"""Earlier iterates still swing, so that neighbours which stop a few apart would show a step."""
 _SEAM_WIDTH = 40
 """A tile leaves its seams as much of the gap allowed as a band of this many pixels has."""
 
@@ -51,7 +53,7 @@ class TileSolver:
             sigma=[choice.sigma.get(c) for c in channels] if choice.sigma else None,
             tuning=choice.trials,
             noise_curve=[curves.get(c) for c in channels] if curves else None,
-            halo=self.halo if _neighbours(job, self.choice, 0) else 0,
+            halo=self.halo if neighbours(job, self.choice, 0) else 0,
             warnings=choice.warnings + tiles.warnings,
         )
 
@@ -59,7 +61,7 @@ class TileSolver:
         core = job.tiling.core(index)
         region = grow(core, self.margins, job.info.shape)
         inner = within(core, region)[1:]
-        sides = list(_neighbours(job, self.choice, index))
+        sides = list(neighbours(job, self.choice, index))
         for_seams = max((_SEAM_WIDTH / job.tiling.tile[axis] for axis, _ in sides), default=0)
         share = max(1 - for_seams, 0.7) / 2**self.round
         window = job.read(region)
@@ -79,7 +81,9 @@ class TileSolver:
             if self.choice.noise == "poisson" and part.known(part.pixels).min() < 0:
                 note.warnings = ["the poisson model has no negative values: they were taken as 0"]
             problem = model.problem(part.pixels, part.missing, part.weights, inner[1:])
-            solution = solve(problem, model.method, share=share)
+            solution = solve(
+                problem, model.method, share=share, least=_LEAST_ITERATIONS * 2**self.round if sides else 0
+            )
             before = window.select(channels).pixels[core_of_part]
             after = to_stored(model.image(solution.state), job.result)
             result[channels] = (
@@ -93,10 +97,6 @@ class TileSolver:
                 found = seams.faces_of(solution.state, sides)
                 faces |= {f"{group}.{name}": values for name, values in found.items()}
         return result, note, faces
-
-
-def _neighbours(job: Job[Denoise], choice: Choice, index: int) -> dict[Side, int]:
-    return job.tiling.neighbours(index, volume=choice.models[0].z_scale is not None)
 
 
 def _choose(job: Job[Denoise]) -> Choice:
@@ -120,98 +120,28 @@ def _solve(job: Job[Denoise], solver: TileSolver, index: int) -> None:
     job.ledger.save(f"round{solver.round}/{index}", note, faces)
 
 
-@dataclass
-class _Checked:
-    note: TileNote
-    excess: list[dict[Side, float]]
-    """For each group of channels, what each side adds to the tile's gap."""
-
-    def gap(self, group: int) -> Gap:
-        return (self.note.gaps[group] or Gap()) + Gap(sum(self.excess[group].values()))
-
-
-def _check(job: Job[Denoise], choice: Choice, rounds: dict[int, int], index: int) -> _Checked:
-    def name(tile: int) -> str:
-        return f"round{rounds.get(tile, 0)}/{tile}"
-
-    def faces(tile: int, group: int) -> seams.Faces:
-        prefix = f"{group}."
-        return {k.removeprefix(prefix): v for k, v in stored[tile].items() if k.startswith(prefix)}
-
-    note, around = job.ledger.load(name(index), TileNote), _neighbours(job, choice, index)
-    assert note is not None
-    stored = {tile: job.ledger.arrays(name(tile)) for tile in (index, *around.values())}
-    excess = []
-    for group, model in enumerate(choice.models):
-        own = faces(index, group)
-        theirs = {
-            side: found for side, tile in around.items() if own and (found := faces(tile, group))
-        }
-        excess.append(seams.excess(own, theirs, model.isotropic, model.z_scale))
-    return _Checked(note, excess)
-
-
-def _totals(checked: dict[int, _Checked], groups: int) -> list[Gap]:
-    return [sum((tile.gap(g) for tile in checked.values()), Gap()) for g in range(groups)]
-
-
-def _with_open_seams(job: Job[Denoise], choice: Choice, checked: dict[int, _Checked]) -> list[int]:
-    """Tiles whose seams take their gap over the limit, and the neighbours across those seams."""
-    flagged = set()
-    for group, total in enumerate(_totals(checked, len(choice.models))):
-        for index, tile in checked.items():
-            sides = tile.excess[group]
-            # A sliver is all seam. While the whole is within bounds, judge it as if it were wider.
-            thinness = max(
-                a / b
-                for a, b in zip(job.tiling.tile, extent(job.tiling.core(index))[2:], strict=True)
-            )
-            if (
-                sides
-                and tile.note.converged
-                and not tile.gap(group).met(thinness if total.met() else 1)
-            ):
-                around = _neighbours(job, choice, index)
-                worst = max(sides.values())
-                flagged |= {index, *(around[s] for s, added in sides.items() if added >= worst / 4)}
-    return sorted(flagged)
-
-
-def _error_bound(choice: Choice, checked: dict[int, _Checked]) -> float | None:
-    """RMS(u − u*) ≤ √(2·gap / λwN), for the plain Gaussian model with no weight of zero."""
-    notes, first = [tile.note for tile in checked.values()], choice.models[0]
-    least_weight = min(note.least_weight for note in notes)
-    if choice.noise != "gaussian" or not least_weight or None in notes[0].gaps:
-        return None
-    squares = sum(
-        2 * (max(gap.value, 0) + gap.rounding) * first.data_range / min(model.lam)
-        for gap, model in zip(_totals(checked, len(choice.models)), choice.models, strict=True)
-    )
-    return sqrt(squares / least_weight / sum(note.known for note in notes))
-
-
 def denoise(job: Job[Denoise]) -> Stages[Outcome]:
     solver = yield from prepare(job)
     choice, rounds = solver.choice, dict[int, int]()
     yield from job.each_tile("round0", partial(_solve, job, solver))
-    checked = yield from job.gather(partial(_check, job, choice, rounds), range(len(job.tiling)))
+    checked = yield from job.gather(partial(check_tile, job, choice, rounds), range(len(job.tiling)))
 
     while job.step.halo is None and solver.round + 1 < _ROUNDS:
-        again = _with_open_seams(job, choice, checked)
+        again = with_open_seams(job, choice, checked)
         if not again:
             break
         most = 48 if choice.models[0].z_scale else 512
         solver = TileSolver(choice, min(max(2 * solver.halo, 32), most), solver.round + 1)
         yield from job.each_tile(f"round{solver.round}", partial(_solve, job, solver), again)
         rounds = rounds | dict.fromkeys(again, solver.round)
-        touched = {*again, *(n for i in again for n in _neighbours(job, choice, i).values())}
-        checked |= yield from job.gather(partial(_check, job, choice, rounds), sorted(touched))
+        touched = {*again, *(n for i in again for n in neighbours(job, choice, i).values())}
+        checked |= yield from job.gather(partial(check_tile, job, choice, rounds), sorted(touched))
 
     outcome = solver.outcome(job, Outcome.of(tile.note for tile in checked.values()))
-    outcome.error_bound = _error_bound(choice, checked)
+    outcome.error_bound = error_bound(choice, checked)
     if not outcome.converged:
         outcome.warnings.append(UNCONVERGED)
-    elif not all(gap.met() for gap in _totals(checked, len(choice.models))):
+    elif not all(gap.met() for gap in totals(checked, len(choice.models))):
         outcome.converged = False
         outcome.warnings.append("the seams between tiles exceed tol: try a larger --halo or --tile")
     return outcome

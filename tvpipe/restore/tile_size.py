@@ -59,10 +59,10 @@ def halo_for(model: Model, sigma: float | None = None) -> int:
     elif model.noise == "poisson":
         reach = 112 / lam
     elif sigma:
-        reach = 16 * model.data_range / (lam * sigma)
+        reach = 20 * model.data_range / (lam * sigma)
     else:
-        reach = 224 / lam
-    return min(8 * ceil(reach / 8), 16 if model.z_scale else 96)
+        reach = 288 / lam
+    return min(8 * ceil(reach / 16), 16) if model.z_scale else min(max(8 * ceil(reach / 8), 16), 96)
 
 
 def margins(halo: int, z_scale: float | None) -> Shape:

@@ -14,6 +14,7 @@ MODELS = {
     "inpaint": fidelity.GAUSSIAN_WITH_HOLES,
 }
 PINNED = fidelity.PINNED
+GAUSSIAN_TOL = 0.04
 
 
 @dataclass(frozen=True)

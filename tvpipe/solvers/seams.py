@@ -116,3 +116,12 @@ def excess(
                 face[_end(axis, direction)] += change[_end(other, direction)]  # type: ignore[index]
         added[axis, direction] = terms() - before
     return added
+
+
+def steps(own: Faces, neighbours: Mapping[Side, Faces]) -> dict[Side, float]:
+    """By how much, RMS, each later neighbour differs from what this tile expected of it."""
+    return {
+        (axis, direction): float(np.sqrt(np.mean((theirs[f"u{axis}"] - own[f"next_u{axis}"]) ** 2)))
+        for (axis, direction), theirs in neighbours.items()
+        if direction > 0
+    }

@@ -9,7 +9,7 @@ from tvpipe.solvers.chambolle import Chambolle
 from tvpipe.solvers.gradient_descent import descend
 from tvpipe.solvers.neri import GlobalSmoothing, LocalSmoothing
 from tvpipe.solvers.primal_dual import primal_dual_for
-from tvpipe.solvers.problem import Gap, Method, Problem
+from tvpipe.solvers.problem import GAUSSIAN_TOL, Gap, Method, Problem
 from tvpipe.solvers.split_bregman import SplitBregman
 from tvpipe.solvers.state import State
 
@@ -43,7 +43,7 @@ def tolerance(problem: Problem, method: Method) -> float:
     if method.tol is not None:
         return method.tol
     if problem.noise == "gaussian":
-        return 0.04
+        return GAUSSIAN_TOL
     # Smoothing, or one Gauss–Seidel sweep an iteration, makes the last digits slow.
     default = 1e-3 if method.solver == "primal-dual" else 8e-3
     # A hole's gap grows with its area and its energy only with its width.
@@ -55,22 +55,32 @@ def prepare(problem: Problem, method: Method) -> State:
 
 
 def solve(
-    problem: Problem, method: Method, *, start: State | None = None, share: float = 1.0
+    problem: Problem,
+    method: Method,
+    *,
+    start: State | None = None,
+    share: float = 1.0,
+    least: int = 0,
 ) -> Solution:
-    """`start` is a solution for the same pixels. Stop at `share` of the gap allowed."""
+    """Stop at `share` of the gap allowed, after `least` iterations or more.
+
+    `start` is an earlier solution for the same pixels.
+    """
     state = prepare(problem, method)
     if start is not None:
         state.u[...], state.p[...] = start.u, start.p
-    return iterate(state, method, warm=start is not None, share=share)
+    return iterate(state, method, warm=start is not None, share=share, least=least)
 
 
-def iterate(state: State, method: Method, *, warm: bool, share: float = 1.0) -> Solution:
+def iterate(
+    state: State, method: Method, *, warm: bool, share: float = 1.0, least: int = 0
+) -> Solution:
     limit = method.max_iter or _default_limit(state)
     if method.solver == "gradient-descent":
         return Solution(state, *descend(state, limit))
 
     solver = _SOLVERS[method.solver](state, warm)
-    done, count = 0, solver.first_check
+    done, count = 0, max(solver.first_check, least)
     while True:
         count = min(count, limit - done)
         solver.advance(count)

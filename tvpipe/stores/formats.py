@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from tvpipe.core.image import ImageInfo, Shape
 from tvpipe.core.location import Location
+from tvpipe.core.text import printable
 from tvpipe.stores import ome_tiff, ome_zarr, png
 from tvpipe.stores.pyramid import Pyramid
 
@@ -28,7 +29,7 @@ class Format:
         if self.export:
             self.export(pyramid, target)
         else:
-            ome_zarr.publish(pyramid, target.name.removesuffix(self.suffix))
+            ome_zarr.publish(pyramid, printable(target.name.removesuffix(self.suffix)))
 
 
 FORMATS = {

@@ -10,6 +10,7 @@ import tifffile
 from tvpipe.core.geometry import blocks, overlap
 from tvpipe.core.image import ImageInfo
 from tvpipe.core.location import Location
+from tvpipe.core.text import printable
 from tvpipe.core.units import METRES, SYMBOLS
 from tvpipe.stores.level import Level
 from tvpipe.stores.pyramid import Pyramid
@@ -106,7 +107,7 @@ def export(pyramid: Pyramid, target: Location) -> None:
         for level in pyramid.levels:
             t, c, z, y, x = level.info.shape
             if level is pyramid.levels[0]:
-                name = target.name.encode(errors="replace").decode()
+                name = printable(target.name)
                 own = _first_page_options(info) | {
                     "metadata": _ome(info, name, bool(photometric)),
                     "subifds": len(pyramid.levels) - 1,

@@ -36,7 +36,7 @@ def export(pyramid: Pyramid, target: Location) -> None:
     if info.bits:
         # White is the type's largest value, in a PNG.
         pixels = np.rint(pixels * (np.iinfo(info.dtype).max / info.data_range)).astype(info.dtype)
-    data = bytes(imagecodecs.png_encode(pixels, level=3))
+    data = bytes(imagecodecs.png_encode(pixels if info.shape[1] > 1 else pixels[..., 0], level=3))
     if "icc" in info.tags:
         chunk = b"iCCPprofile\0\0" + zlib.compress(base64.b64decode(info.tags["icc"]))
         framed = (len(chunk) - 4).to_bytes(4) + chunk + zlib.crc32(chunk).to_bytes(4)

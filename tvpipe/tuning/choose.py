@@ -17,7 +17,7 @@ from tvpipe.solvers.transforms import Anscombe
 from tvpipe.tuning import discrepancy, impulses, noise_curve, sure
 from tvpipe.tuning.impulses import Impulses
 from tvpipe.tuning.repair import repair
-from tvpipe.tuning.sample import Window, mean_over
+from tvpipe.tuning.sample import Window, mean_over, spread_of
 from tvpipe.tuning.search import Search
 
 
@@ -164,11 +164,8 @@ def _tune(step: Denoise, model: Model, sample: Sequence[Window], choice: Choice)
     by_channel = [_variances(step, channel, sample, choice) for channel in model.channels]
     windows = [window.select(model.channels) for window in sample]
     sigma = sqrt(float(np.mean([choice.sigma[channel] ** 2 for channel in model.channels])))
-    size = max(float(np.abs(w.known(w.pixels).astype(float)).max(initial=0)) for w in windows)
-    if sigma <= 1e-7 * size or not size:
-        # No noise that float32 could show. This λ moves no pixel by more than it can either.
-        unchanged = 1e9 * (model.data_range / size if size and model.noise == "gaussian" else 1)
-        return replace(model, lam=step.lam and model.lam or (unchanged,) * len(model.channels))
+    if not sigma:
+        return model if step.lam else _unchanged(model, windows)
     if step.anscombe:
         model = replace(model, anscombe=_anscombe(model, windows, choice, sigma))
     if step.lam is not None:
@@ -187,6 +184,13 @@ def _tune(step: Denoise, model: Model, sample: Sequence[Window], choice: Choice)
     if search.warning:
         choice.warnings.append(search.warning)
     return replace(model, lam=(search.lam,) * len(model.channels))
+
+
+def _unchanged(model: Model, windows: Sequence[Window]) -> Model:
+    """A λ that moves no pixel by as much as float32 could show."""
+    scale = model.data_range / (spread_of(windows) or model.data_range)
+    lam = 1e9 * scale if model.noise == "gaussian" else 1e9
+    return replace(model, lam=(lam,) * len(model.channels))
 
 
 def _anscombe(

@@ -9,7 +9,7 @@ import numpy as np
 from tvpipe.solvers.model import Model
 from tvpipe.solvers.solve import solve
 from tvpipe.solvers.state import State
-from tvpipe.tuning.sample import Window, mean_over
+from tvpipe.tuning.sample import Window, mean_over, spread_of
 from tvpipe.tuning.search import Search
 
 PAPER_ROUNDS = 5
@@ -45,9 +45,7 @@ def _deviation(windows: Sequence[Window]) -> float:
 def tune(model: Model, windows: Sequence[Window], sigma: float) -> Search:
     """Five rounds as in the papers, and more until the residual is within 1% of σ."""
     # The fits assume intensities that fill the data range; far from that, use their spread.
-    spread = max(
-        float(np.ptp(w.known(w.pixels).astype(float))) for w in windows if w.known(w.pixels).size
-    )
+    spread = spread_of(windows)
     fills = 1 / 16 <= spread / model.data_range <= 4 or not spread
     lam = starting_lam(model if fills else replace(model, data_range=spread), sigma)
     lam *= model.data_range / spread if model.noise == "gaussian" and not fills else 1

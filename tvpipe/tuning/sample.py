@@ -54,7 +54,13 @@ def mean_over(windows: Sequence[Window], values: Sequence[np.ndarray]) -> float:
     return total / count if count else 0.0
 
 
-def _spread(length: int, size: int, count: int) -> list[slice]:
+def spread_of(windows: Sequence[Window]) -> float:
+    """The largest range of known values in any one window."""
+    known = (window.known(window.pixels) for window in windows)
+    return max((float(each.max()) - float(each.min()) for each in known if each.size), default=0.0)
+
+
+def _stretches(length: int, size: int, count: int) -> list[slice]:
     """Up to `count` stretches of about `size` that are evenly spaced and do not overlap."""
     count = max(1, min(count, length // size))
     cell = length / count
@@ -78,7 +84,7 @@ def _candidates(shape: Shape, volume: bool, budget: int) -> list[Region]:
         open_axes = [axis for axis in (2, 3, 1, 0) if counts[axis] < room[axis]]
         counts[min(open_axes, key=counts.__getitem__)] += 1
     lengths = zip((frames, depth, height, width), (1, *size), counts, strict=True)
-    stretches = [_spread(*axis) for axis in lengths]
+    stretches = [_stretches(*axis) for axis in lengths]
     for axis in (0,) if volume else (0, 1):
         stretches[axis] = [slice(part.start, part.start + 1) for part in stretches[axis]]
     return [(t, slice(0, channels), z, y, x) for t, z, y, x in product(*stretches)]
