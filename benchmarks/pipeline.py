@@ -34,7 +34,8 @@ def scan(work):
         alone = denoise(work, source, "--lam", 14, repeats=2)
     theirs = timed(work, *PEERS, "scan", source, repeats=2)
     print(
-        f"    tvpipe {ours:.1f} s, automatic {automatic:.1f} s, one core {alone:.1f} s; map_overlap {theirs:.1f} s"
+        f"    tvpipe {ours:.1f} s, automatic {automatic:.1f} s, "
+        f"one core {alone:.1f} s; map_overlap {theirs:.1f} s"
     )
     verdict("16384² against map_overlap", theirs / ours, at_least=4)
     verdict("two cores over one", alone / ours, at_least=1.7)
@@ -93,7 +94,8 @@ def many(work):
         first = time.perf_counter() - began
     again = min(process_time(*command) for _ in range(3))
     print(
-        f"    client and scheduler: {peaks[2000]:.0f} MiB for 2,000 images, {peaks[20000]:.0f} MiB for 20,000"
+        f"    client and scheduler: {peaks[2000]:.0f} MiB for 2,000 images, "
+        f"{peaks[20000]:.0f} MiB for 20,000"
     )
     verdict(f"a rerun, {again:.1f} s of {first:.0f} s", 100 * again / first, at_most=5, unit="%")
 

@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+pytest.register_assert_rewrite("tests.crashes", "tests.helpers")
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 os.environ.pop("TVPIPE_CONFIG", None)

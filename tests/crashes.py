@@ -41,7 +41,11 @@ def arguments(inputs, output, *more):
 @contextlib.contextmanager
 def started(*command, **options):
     """A process in a group of its own, all of which is gone afterwards."""
-    process = psutil.Popen(list(map(str, command)), start_new_session=True, **{"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL} | options)
+    process = psutil.Popen(
+        list(map(str, command)),
+        start_new_session=True,
+        **{"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL} | options,
+    )
     try:
         yield process
     finally:
@@ -54,7 +58,18 @@ def dask(role, folder, *more, **options):
     """`dask scheduler` or `dask worker` on loopback, which meet through a file."""
     own = ["--port", 0] if role == "scheduler" else ["--nthreads", 1, "--no-nanny"]
     shared = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    return started(sys.executable, "-m", "dask", role, "--scheduler-file", folder / "scheduler.json", *shared, *own, *more, **options)
+    return started(
+        sys.executable,
+        "-m",
+        "dask",
+        role,
+        "--scheduler-file",
+        folder / "scheduler.json",
+        *shared,
+        *own,
+        *more,
+        **options,
+    )
 
 
 def site_file(folder, **more):
@@ -104,10 +119,14 @@ def crash_and_resume(inputs, expected, folder: Path, victim, stage, seed):
                 os.killpg((scheduler if victim == "scheduler" else run).pid, signal.SIGKILL)
         before = shards(output)
         code = run.wait(90)
-        assert code in {"worker": (0,), "scheduler": (0, 1, 2), "run": (0, -signal.SIGKILL)}[victim], code
+        assert (
+            code in {"worker": (0,), "scheduler": (0, 1, 2), "run": (0, -signal.SIGKILL)}[victim]
+        ), code
 
     if (output / "scan.tif.ome.zarr/zarr.json").exists():
-        np.testing.assert_array_equal(levels(output / "scan.tif.ome.zarr")[-1], levels(expected / "scan.tif.ome.zarr")[-1])
+        np.testing.assert_array_equal(
+            levels(output / "scan.tif.ome.zarr")[-1], levels(expected / "scan.tif.ome.zarr")[-1]
+        )
     elif (output / "manifest.jsonl").exists():
         assert "scan.tif.ome.zarr" not in manifest(output)
     cli(*arguments(inputs, output, "--workers", 1))

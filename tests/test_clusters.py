@@ -6,7 +6,6 @@ import shutil
 import subprocess
 from pathlib import Path
 
-import pytest
 import tifffile
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
@@ -22,9 +21,14 @@ def self_signed(path):
     key = ec.generate_private_key(ec.SECP256R1())
     name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "tvpipe test")])
     now, day = datetime.datetime.now(datetime.UTC), datetime.timedelta(days=1)
-    certificate = x509.CertificateBuilder(name, name, key.public_key(), 1, now - day, now + day).sign(key, hashes.SHA256())
+    certificate = x509.CertificateBuilder(
+        name, name, key.public_key(), 1, now - day, now + day
+    ).sign(key, hashes.SHA256())
     pem = serialization.Encoding.PEM
-    path.write_bytes(certificate.public_bytes(pem) + key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()))
+    path.write_bytes(
+        certificate.public_bytes(pem)
+        + key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+    )
     return path
 
 
@@ -56,7 +60,9 @@ def test_unfit_workers_are_reported_before_any_work(tmp_path):
         wait_for((tmp_path / "scheduler.json").exists)
         assert "no worker came within 2 s" in cli("denoise", "a.tif", *command, code=1)
         site_file(tmp_path)
-        with dask("worker", tmp_path, cwd="old", env=os.environ | {"PYTHONPATH": str(tmp_path / "old")}):
+        with dask(
+            "worker", tmp_path, cwd="old", env=os.environ | {"PYTHONPATH": str(tmp_path / "old")}
+        ):
             # This path leads to each process's own folder, so the worker finds nothing there.
             text = cli("denoise", "/proc/self/cwd/a.tif", *command, code=2)
     assert "has tvpipe 0.0.1" in text
@@ -67,8 +73,14 @@ def test_unfit_workers_are_reported_before_any_work(tmp_path):
 def test_a_users_own_client_stays_open():
     tifffile.imwrite("a.tif", noisy_camera(1100, 1100))
     options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=1, processes=False, **options) as cluster, Client(cluster) as client:
-        summary = tvpipe.run({"inputs": ["a.tif"], "output": "out", "steps": [{"denoise": {"tile": 512}}]}, client=client)
+    with (
+        LocalCluster(n_workers=1, processes=False, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        summary = tvpipe.run(
+            {"inputs": ["a.tif"], "output": "out", "steps": [{"denoise": {"tile": 512}}]},
+            client=client,
+        )
         assert (summary.done, summary.failed) == (1, 0)
         assert client.submit(sum, [1, 2]).result() == 3
     assert manifest("out")["a.tif.ome.zarr"]["tiles"] == 9

@@ -22,7 +22,11 @@ def closed(schema):
 
 
 def test_the_daskjob_fits_the_operators_schema():
-    [path] = [file for file in metadata.files("dask-kubernetes") if str(file).endswith("crds/daskjob.yaml")]
+    [path] = [
+        file
+        for file in metadata.files("dask-kubernetes")
+        if str(file).endswith("crds/daskjob.yaml")
+    ]
     [version] = yaml.safe_load(path.read_text())["spec"]["versions"]
     schema = closed(version["schema"]["openAPIV3Schema"])
     job = yaml.safe_load((ROOT / "deploy/kubernetes/daskjob.yaml").read_text())
@@ -35,4 +39,6 @@ def test_the_daskjob_fits_the_operators_schema():
 
 def test_the_cronjob_and_its_permissions_fit_kubernetes_schemas():
     documents = list(yaml.safe_load_all((ROOT / "deploy/kubernetes/cronjob.yaml").read_text()))
-    assert [kubernetes_validate.validate(each, "1.33", strict=True) for each in documents] == ["1.33"] * 4
+    assert [kubernetes_validate.validate(each, "1.33", strict=True) for each in documents] == [
+        "1.33"
+    ] * 4

@@ -31,10 +31,19 @@ def undisturbed(tmp_path_factory):
 
 @pytest.mark.parametrize(
     ("victim", "stage"),
-    [("worker", "tiles"), ("scheduler", "tiles"), ("run", "tune"), ("run", "tiles"), ("run", "pyramid"), ("run", "publish")],
+    [
+        ("worker", "tiles"),
+        ("scheduler", "tiles"),
+        ("run", "tune"),
+        ("run", "tiles"),
+        ("run", "pyramid"),
+        ("run", "publish"),
+    ],
 )
 def test_a_killed_run_resumes_to_the_same_pixels(undisturbed, tmp_path, victim, stage):
-    assert crashes.crash_and_resume(*undisturbed, tmp_path, victim, stage, seed=0) <= crashes.WORKERS
+    assert (
+        crashes.crash_and_resume(*undisturbed, tmp_path, victim, stage, seed=0) <= crashes.WORKERS
+    )
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -69,7 +78,10 @@ def test_an_output_in_use_is_refused_and_deleted_tiles_are_noticed(undisturbed):
         os.killpg(run.pid, signal.SIGSTOP)
         assert "in use" in cli(*arguments(inputs, OUT), code=2)
         status = json.loads(cli("status", OUT, "--json"))
-        assert (status["state"], status["done"] + status["running"] + status["pending"]) == ("running", 4)
+        assert (status["state"], status["done"] + status["running"] + status["pending"]) == (
+            "running",
+            4,
+        )
     shutil.rmtree(OUT / "scan.tif.ome.zarr")
     cli(*arguments(inputs, OUT))
     assert_same_results(OUT, expected)
@@ -78,13 +90,19 @@ def test_an_output_in_use_is_refused_and_deleted_tiles_are_noticed(undisturbed):
 def test_a_dead_run_on_another_machine_does_not_block():
     tifffile.imwrite("a.tif", noisy_camera(20, 20))
     (OUT / ".tvpipe").mkdir(parents=True)
-    (OUT / ".tvpipe/run.json").write_text(json.dumps({"host": "elsewhere", "pid": 1, "beat": time.time() - 29}))
+    (OUT / ".tvpipe/run.json").write_text(
+        json.dumps({"host": "elsewhere", "pid": 1, "beat": time.time() - 29})
+    )
     assert job("a.tif", OUT, lam=9)["a.tif.ome.zarr"]["status"] == "done"
 
 
 def test_a_full_disk_stops_the_run_which_then_resumes(undisturbed):
     inputs, expected = undisturbed
-    text = cli(*arguments(inputs, OUT), code=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)))
+    text = cli(
+        *arguments(inputs, OUT),
+        code=1,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)),
+    )
     assert "disk is full" in text
     assert "failed:" not in text
     cli(*arguments(inputs, OUT))

@@ -22,8 +22,14 @@ SECRET = "very-secret-key"
 @pytest.fixture(scope="module")
 def options():
     with started(sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", 0) as server:
-        [socket] = wait_for(lambda: [c for c in server.net_connections() if c.status == psutil.CONN_LISTEN])
-        yield {"endpoint_url": f"http://127.0.0.1:{socket.laddr.port}", "key": "test", "secret": SECRET}
+        [socket] = wait_for(
+            lambda: [c for c in server.net_connections() if c.status == psutil.CONN_LISTEN]
+        )
+        yield {
+            "endpoint_url": f"http://127.0.0.1:{socket.laddr.port}",
+            "key": "test",
+            "secret": SECRET,
+        }
 
 
 @pytest.fixture
@@ -39,13 +45,30 @@ def put(store, path, image, **layout):
 
 def test_from_a_bucket_to_a_bucket_with_no_secret_left_behind(store, options):
     store.mkdir("archive")
-    put(store, "archive/in/é [1]/scan.tif", large := noisy_camera(1100, 1100), tile=(256, 256), compression="zlib")
+    put(
+        store,
+        "archive/in/é [1]/scan.tif",
+        large := noisy_camera(1100, 1100),
+        tile=(256, 256),
+        compression="zlib",
+    )
     put(store, "archive/in/small.tif", noisy_camera(50, 60))
     store.pipe_file("archive/in/broken.tif", b"II*\0junk")
-    command = ("denoise", "s3://archive/in", "-o", "s3://archive/in/out", "--lam", 14, "--tile", 512)
+    command = (
+        "denoise",
+        "s3://archive/in",
+        "-o",
+        "s3://archive/in/out",
+        "--lam",
+        14,
+        "--tile",
+        512,
+    )
     text = cli(*command, code=1)
     assert "2 done, 1 failed" in text
-    result = zarr.open_group("s3://archive/in/out/é [1]/scan.tif.ome.zarr", mode="r", storage_options=options)
+    result = zarr.open_group(
+        "s3://archive/in/out/é [1]/scan.tif.ome.zarr", mode="r", storage_options=options
+    )
     np.testing.assert_array_equal(result["0"], tvpipe.denoise(large, lam=14, tile=512).image)
     assert "0 done, 1 failed, 2 skipped" in cli(*command, code=1)
     assert "2 done" in cli("status", "s3://archive/in/out")
@@ -53,7 +76,9 @@ def test_from_a_bucket_to_a_bucket_with_no_secret_left_behind(store, options):
     files = store.find("archive/in/out")
     assert "archive/in/out/tvpipe.log" in files
     assert not [name for name in files if "/work/" in name or "/journal/" in name]
-    assert not any(SECRET.encode() in content for content in (text.encode(), *map(store.cat_file, files)))
+    assert not any(
+        SECRET.encode() in content for content in (text.encode(), *map(store.cat_file, files))
+    )
 
 
 def test_zarr_in_by_pattern_and_tiff_out(store, options):
@@ -62,8 +87,16 @@ def test_zarr_in_by_pattern_and_tiff_out(store, options):
     zarr.create_array("s3://mixed/a.zarr", data=f, chunks=(32, 32), storage_options=options)
     job("s3://mixed/*.zarr", "out", lam=1e9)
     np.testing.assert_array_equal(pixels("out/a.zarr.ome.zarr"), f)
-    tvpipe.run({"steps": ["denoise"]}, inputs="out/a.zarr.ome.zarr", output="s3://mixed/out", lam=1e9, format="ome-tiff")
-    np.testing.assert_array_equal(tifffile.imread(io.BytesIO(store.cat_file("mixed/out/a.zarr.ome.zarr.ome.tif"))), f)
+    tvpipe.run(
+        {"steps": ["denoise"]},
+        inputs="out/a.zarr.ome.zarr",
+        output="s3://mixed/out",
+        lam=1e9,
+        format="ome-tiff",
+    )
+    np.testing.assert_array_equal(
+        tifffile.imread(io.BytesIO(store.cat_file("mixed/out/a.zarr.ome.zarr.ome.tif"))), f
+    )
 
 
 def test_a_missing_bucket_or_a_password_in_a_url(store):

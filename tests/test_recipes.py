@@ -35,7 +35,14 @@ def test_each_shipped_recipe_improves_its_kind_of_image(path):
     assert psnr(read(f"{summary.output}/{record['output']}"), clean) > psnr(f, clean) + 3
 
 
-CLEAN = "inputs: [é]\noutput: out\nsteps:\n  - denoise:\n      noise: gaussian\n      tol: 0.001\n      max_iter: 100\n"
+CLEAN = """inputs: [é]
+output: out
+steps:
+  - denoise:
+      noise: gaussian
+      tol: 0.001
+      max_iter: 100
+"""
 
 
 def loaded(content):

@@ -17,7 +17,14 @@ from tvpipe.report.page import _key
 pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
 
 NASTY = "=1+1 <img src=x onerror=\"document.title='hacked'\"><!--<script>.tif"
-QUIET = ("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync")
+QUIET = (
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+)
 
 
 def in_browser(steps):
@@ -25,7 +32,10 @@ def in_browser(steps):
     script = f"""<script>
     const text = (selector) => [...document.querySelectorAll(selector)].map((e) => e.textContent);
     const settle = () => new Promise((done) => setTimeout(done, 500));
-    const type = (id, value) => {{ byId(id).value = value; byId(id).dispatchEvent(new Event("input")); }};
+    const type = (id, value) => {{
+      byId(id).value = value;
+      byId(id).dispatchEvent(new Event("input"));
+    }};
     (async () => {{ {steps} }})().catch(String).then((answer) => {{
       document.body.innerHTML = "<pre></pre>";
       document.querySelector("pre").textContent = JSON.stringify(answer);
@@ -33,8 +43,21 @@ def in_browser(steps):
     before, _, after = Path("out/report.html").read_text().rpartition("</body>")
     Path("out/test.html").write_text(before + script + after)
     as_root = ["--no-sandbox"] * (os.geteuid() == 0)
-    command = ["chromium", "--headless", *QUIET, *as_root, "--user-data-dir=profile", "--virtual-time-budget=9000", "--dump-dom"]
-    page = subprocess.run([*command, Path("out/test.html").resolve().as_uri()], capture_output=True, text=True, timeout=120).stdout
+    command = [
+        "chromium",
+        "--headless",
+        *QUIET,
+        *as_root,
+        "--user-data-dir=profile",
+        "--virtual-time-budget=9000",
+        "--dump-dom",
+    ]
+    page = subprocess.run(
+        [*command, Path("out/test.html").resolve().as_uri()],
+        capture_output=True,
+        text=True,
+        timeout=120,
+    ).stdout
     return json.loads(html.unescape(re.search(r"<body><pre>(.*)</pre>", page)[1]))
 
 
@@ -57,7 +80,8 @@ def test_failures_come_first_names_stay_text_and_crops_show(count):
         byId("rows").firstChild.click();
         await settle();
         type("slider", 20);
-        const inked = (canvas) => canvas.getContext("2d").getImageData(60, 40, 200, 150).data.some(Boolean);
+        const inked = (canvas) =>
+          canvas.getContext("2d").getImageData(60, 40, 200, 150).data.some(Boolean);
         return {...seen, title: document.title, clip: byId("before").style.clipPath,
           widths: [...document.images].map((image) => image.naturalWidth),
           plots: [...document.querySelectorAll("canvas")].map(inked)};""")
@@ -65,7 +89,11 @@ def test_failures_come_first_names_stay_text_and_crops_show(count):
     assert seen["order"][0] == "z.tif"
     assert NASTY in seen["order"]
     assert (seen["widest"], seen["filtered"]) == (f"{count - 1:02}.tif", ["01.tif"])
-    assert (seen["title"], seen["widths"], seen["plots"]) == ("tvpipe report: out", [121] * 3, [True] * 4)
+    assert (seen["title"], seen["widths"], seen["plots"]) == (
+        "tvpipe report: out",
+        [121] * 3,
+        [True] * 4,
+    )
     assert "80%" in seen["clip"]
 
 

@@ -125,7 +125,16 @@ def _restore(
     source = ArrayImage(_as_dask(array) if lazy else array, layout, info)
     sink = ArrayImage(None if lazy else np.empty(array.shape, array.dtype), layout, info)
     tiling = Tiling(info.shape, choose_tile(step, info))
-    job = Job(step, source, sink, info, tiling, MemoryLedger(), **sources)
+    job = Job(
+        step,
+        source,
+        sink,
+        info,
+        tiling,
+        MemoryLedger(),
+        sources.get("weights"),
+        sources.get("mask"),
+    )
     if lazy:
         from tvpipe.api.lazy import lazy_result
 

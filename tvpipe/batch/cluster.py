@@ -21,7 +21,7 @@ from tvpipe.core.site import Site
 from tvpipe.core.version import __version__
 
 _CONNECT_SECONDS = 20
-_LOCAL = {
+_LOCAL: dict[str, Any] = {
     "distributed.worker.multiprocessing-method": "forkserver" if os.name == "posix" else "spawn",
     # The dispatcher finds the guilty task itself.
     "distributed.scheduler.allowed-failures": 0,
@@ -80,7 +80,7 @@ class Cluster:
             import os
 
             try:
-                from tvpipe import __version__ as theirs
+                from tvpipe.core.version import __version__ as theirs
             except ImportError:
                 return ["has no tvpipe installed"]
             found = [f"has tvpipe {theirs}, and this run {version}"] if theirs != version else []

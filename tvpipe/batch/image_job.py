@@ -173,13 +173,11 @@ class ImageJob:
         return asdict((yield from compare(result, reference, getattr(last, "volume", False), peak)))
 
     def _residual(self, source: Source, result: Pyramid) -> Stages[None]:
-        count = len(result.info.colour_channels)
-        info = replace(
-            result.info,
-            shape=(result.info.shape[0], count, *result.info.shape[2:]),
-            **{"dtype": "float32", "bits": None, "alpha": (), "nodata": None},
-            **({"channel_names": (), "channel_colors": ()} if result.info.alpha else {}),
-        )
+        frames, _, *space = result.info.shape
+        shape = (frames, len(result.info.colour_channels), *space)
+        info = replace(result.info, shape=shape, dtype="float32", bits=None, nodata=None)
+        if info.alpha:
+            info = replace(info, alpha=(), channel_names=(), channel_colors=())
         format_, tiling = self._residual_format, Tiling(info.shape, result.tile)
         sink = format_.pyramid(
             self._target("residual"), self.scratch / "residual", info, result.tile

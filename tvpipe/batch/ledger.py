@@ -45,5 +45,8 @@ class FileLedger:
             offset += arrays[key].nbytes
         return arrays
 
+    def has(self, name: str) -> bool:
+        return (self.folder / name).exists()
+
     def names(self, folder: str) -> set[str]:
         return set((self.folder / folder).names())

@@ -8,7 +8,7 @@ import os
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, TextIO
 
 from tvpipe.batch.faults import describe, stop_if_full
 from tvpipe.batch.folder import OutputFolder
@@ -29,11 +29,9 @@ _SMALL_FILE = 2**21
 def _logging_to(folder: OutputFolder) -> Iterator[None]:
     """An object store cannot append, so there the log is written when the run ends."""
     target = folder.root / LOG_FILE
-    stream = (
-        open(target.path, "a", encoding="utf-8", errors="backslashreplace")
-        if target.is_local
-        else io.StringIO()
-    )  # noqa: SIM115
+    stream: TextIO = io.StringIO()
+    if target.is_local:
+        stream = open(target.path, "a", encoding="utf-8", errors="backslashreplace")  # noqa: SIM115
     handler = logging.StreamHandler(stream)
     handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
     handler.handleError = lambda record: None  # type: ignore[method-assign]
@@ -108,20 +106,25 @@ def _recording(plan: Plan, progress: Progress) -> Iterator[None]:
         log.info("finished: %d done, %d failed", progress.done, progress.failed)
 
 
-def _compute(request: Request, plan: Plan, progress: Progress, client: Any, may_fork: bool) -> None:
+def _compute(
+    request: Request, plan: Plan, progress: Progress, client: Any, own_process: bool
+) -> None:
     site = request.site
     is_local = (
         client is None and site.cluster == "local" and not (site.scheduler or site.scheduler_file)
     )
     # One small file is done before worker processes could start.
     one_small_file = len(plan.pending) == 1 and plan.pending[0].source.size < _SMALL_FILE
-    processes = may_fork and is_local and not (one_small_file and not site.workers)
+    processes = own_process and is_local and not (one_small_file and not site.workers)
     if processes:
         _start_worker_template()
     from tvpipe.batch.cluster import connected
     from tvpipe.batch.dispatch import Dispatcher
     from tvpipe.batch.driver import Driver, weight
 
+    if own_process:
+        # tvpipe reports faults itself, in one line each.
+        logging.getLogger("distributed").handlers = [logging.NullHandler()]
     check_format(plan)
     with (
         contextlib.ExitStack() as recording,
@@ -140,9 +143,9 @@ def _compute(request: Request, plan: Plan, progress: Progress, client: Any, may_
 
 
 def run_request(
-    request: Request, progress: Progress, client: Any = None, may_fork: bool = False
+    request: Request, progress: Progress, client: Any = None, own_process: bool = False
 ) -> None:
-    """`may_fork` is for programs whose main module is safe to import again."""
+    """With `own_process`, the program is tvpipe's: it may fork workers and silence Dask."""
     folder = request.folder
     existed = folder.root.exists()
     try:
@@ -151,7 +154,7 @@ def run_request(
             progress.images = len(plan.pending) + len(plan.refused)
             progress.up_to_date, progress.not_images = plan.up_to_date, request.found.skipped
             if plan.pending:
-                _compute(request, plan, progress, client, may_fork)
+                _compute(request, plan, progress, client, own_process)
             else:
                 with _recording(plan, progress):
                     pass

@@ -1,6 +1,5 @@
 """Run a batch job for the command line, or say what it would do."""
 
-import logging
 import shlex
 from typing import Any
 
@@ -9,9 +8,9 @@ from tvpipe.batch.progress import Progress
 from tvpipe.batch.request import Request, checked_request
 from tvpipe.batch.runner import check_format, run_request
 from tvpipe.cli.display import showing
-from tvpipe.core.text import printable
 from tvpipe.cli.errors import FAILED
 from tvpipe.core.recipe import RecipeLike
+from tvpipe.core.text import printable
 
 _MOST_LISTED = 40
 
@@ -34,13 +33,15 @@ def _print_estimate(request: Request) -> None:
             shape = "×".join(map(str, each.info.own_shape))
             print(
                 printable(
-                    f"{each.name}: {shape} ({each.info.axes}) {each.info.dtype}, tiles: {each.tiles}"
+                    f"{each.name}: {shape} ({each.info.axes}) {each.info.dtype}, "
+                    f"tiles: {each.tiles}"
                 )
             )
         pixels, tiles = pixels + each.info.pixels, tiles + each.tiles
         memory, output = max(memory, each.memory), output + each.output_bytes
     print(
-        f"Images: {images} to do ({pixels / 1e6:.1f} megapixels), {plan.up_to_date} up to date, {request.found.skipped} other files skipped"
+        f"Images: {images} to do ({pixels / 1e6:.1f} megapixels), "
+        f"{plan.up_to_date} up to date, {request.found.skipped} other files skipped"
     )
     print(f"Tiles: {tiles}")
     print(f"Memory a worker: about {_size(memory)}")
@@ -48,7 +49,8 @@ def _print_estimate(request: Request) -> None:
 
 
 def _print_summary(progress: Progress, output: str) -> None:
-    counts = f"{progress.done} done, {progress.failed} failed, {progress.up_to_date} skipped as up to date"
+    counts = f"{progress.done} done, {progress.failed} failed"
+    counts += f", {progress.up_to_date} skipped as up to date"
     others = f", {progress.not_images} skipped as not images" if progress.not_images else ""
     rate = (
         f" ({progress.pixels / 1e6 / progress.seconds:.1f} megapixels/s)" if progress.pixels else ""
@@ -68,9 +70,7 @@ def run_job(recipe: RecipeLike, flags: dict[str, Any]) -> int:
     if dry_run:
         _print_estimate(request)
         return 0
-    # tvpipe reports faults itself, in one line each.
-    logging.getLogger("distributed").propagate = False
     with showing(progress):
-        run_request(request, progress, may_fork=True)
+        run_request(request, progress, own_process=True)
     _print_summary(progress, str(request.folder.root))
     return FAILED if progress.failed else 0

@@ -5,10 +5,10 @@ import json
 from tvpipe.batch.folder import OutputFolder
 from tvpipe.batch.status import status_of
 from tvpipe.cli.display import clock
-from tvpipe.core.text import printable
 from tvpipe.core.errors import SettingsError
 from tvpipe.core.location import Location
 from tvpipe.core.site import Site, load_site
+from tvpipe.core.text import printable
 
 
 def output_folder(path: str, config: str | None) -> tuple[OutputFolder, Site]:

@@ -34,6 +34,10 @@ class Location:
         text = os.fspath(text).removeprefix("file://")
         if not _URL.match(text):
             return cls(os.path.abspath(os.path.expanduser(text)))
+        if re.match(r"(?!https?:)[^/]*//[^/:]*:[^@]*@", text):
+            raise SettingsError(
+                "a URL holds a password: put credentials in config.yaml, under storage"
+            )
         return cls(text.rstrip("/"), (storage or {}).get(text.partition("://")[0], {}))
 
     def __repr__(self) -> str:

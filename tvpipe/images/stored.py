@@ -136,7 +136,7 @@ class Image:
             }
         if doubtful:
             guess = self._axes.replace("s", "c")
-            warning = f"the file does not name its axes {stored.shape}: read as {guess}; if not, give --axes"
+            warning = f"its axes {stored.shape} have no names, and were read as {guess}: see --axes"
             details["warnings"] = (*details.get("warnings", ()), warning)
         return details
 

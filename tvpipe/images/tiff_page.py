@@ -99,7 +99,7 @@ class Layout:
         """Whole rows of decompressed bytes as [y, x, sample]."""
         page, (width, samples) = self.page, self.segment[3:]
         if self.bits == 8 * self.dtype.itemsize:
-            order = "=" if page.predictor > 2 else page.parent.byteorder
+            order: Any = "=" if page.predictor > 2 else page.parent.byteorder
             values = raw.view(self.dtype.newbyteorder(order)).astype(self.dtype)
         else:
             values = self._unpack(raw)
@@ -199,7 +199,7 @@ class Page:
         data, offset = (
             (self.data, self.offsets[index]) if layout.direct else (self._spill(index), 0)
         )
-        shape = (*layout.segment[:2], layout.rows_in(index), *layout.segment[3:])
+        shape: Shape = (*layout.segment[:2], layout.rows_in(index), *layout.segment[3:])
         if layout.bits == 8 * layout.dtype.itemsize and page.predictor == page.fillorder == 1:
             return data.window(
                 offset, shape, layout.dtype.newbyteorder(page.parent.byteorder), part

@@ -52,7 +52,7 @@ def _multiscale(group: Any, ome: dict[str, Any]) -> Stored:
         for step in holder.get("coordinateTransformations") or ()
         if "scale" in step
     ]
-    spacing, units = {}, {}
+    spacing, units = {}, dict[str, str]()
     for number, (letter, axis) in enumerate(zip(_letters(names, len(axes)), axes, strict=True)):
         size, unit = prod(scale[number] for scale in scales), unit_named(axis.get("unit") or "")
         if letter in "tzyx" and size > 0:

@@ -11,14 +11,19 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 16
 """One cache line of float32. Measured: as fast as 32 in grey, and faster in colour."""
 
 _FAST = ("fast",)
+
+
+def intrinsic(function: Callable[..., Any]) -> Any:
+    """Kernels call it without the first argument, Numba's typing context."""
+    return extending.intrinsic(prefer_literal=True)(function)
 
 
 class Vector(types.Type):
@@ -102,7 +107,7 @@ def zeros(_: Any, array: Any) -> Any:
     return vector(array), lambda context, *_: ir.Constant(context.get_value_type(vector), None)
 
 
-@intrinsic(prefer_literal=True)
+@intrinsic
 def registers(_: Any, array: Any, count: Any) -> Any:
     """Room for a constant number of vectors, which LLVM can keep out of memory."""
     vector = Vector(array.dtype)

@@ -70,6 +70,6 @@ def compare(result: Source, reference: Source, volume: bool, data_range: float) 
         Task(partial(_sums, result, reference, tiling.core(index), volume, data_range))
         for index in range(len(tiling))
     ]
-    error, ssim = (float(total / count) if count else None for total, count in sum(sums))
+    error, ssim = (float(total / count) if count else None for total, count in np.sum(sums, axis=0))
     rmse = None if error is None else sqrt(error)
     return Scores(rmse, 20 * log10(data_range / rmse) if rmse else None, ssim)

@@ -67,7 +67,7 @@ class TileSolver:
         window = job.read(region)
         repaired = repair(window, self.choice.impulses)
         result = window.pixels[inner].astype(job.result.dtype)
-        note, faces = TileNote(), {}
+        note, faces = TileNote(), seams.Faces()
         for group, model in enumerate(self.choice.models):
             part, channels = repaired.select(model.channels), list(model.channels)
             core_of_part = (slice(None), *inner[1:])
@@ -82,7 +82,10 @@ class TileSolver:
                 note.warnings = ["the poisson model has no negative values: they were taken as 0"]
             problem = model.problem(part.pixels, part.missing, part.weights, inner[1:])
             solution = solve(
-                problem, model.method, share=share, least=_LEAST_ITERATIONS * 2**self.round if sides else 0
+                problem,
+                model.method,
+                share=share,
+                least=_LEAST_ITERATIONS * 2**self.round if sides else 0,
             )
             before = window.select(channels).pixels[core_of_part]
             after = to_stored(model.image(solution.state), job.result)
@@ -124,7 +127,9 @@ def denoise(job: Job[Denoise]) -> Stages[Outcome]:
     solver = yield from prepare(job)
     choice, rounds = solver.choice, dict[int, int]()
     yield from job.each_tile("round0", partial(_solve, job, solver))
-    checked = yield from job.gather(partial(check_tile, job, choice, rounds), range(len(job.tiling)))
+    checked = yield from job.gather(
+        partial(check_tile, job, choice, rounds), range(len(job.tiling))
+    )
 
     while job.step.halo is None and solver.round + 1 < _ROUNDS:
         again = with_open_seams(job, choice, checked)

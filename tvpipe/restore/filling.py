@@ -57,7 +57,7 @@ class Filler:
                 continue
             if not (self.joint or holes.any()):
                 continue
-            crop = (slice(None), *(slice(None),) * 3) if self.joint else _around(holes)
+            crop = (slice(None),) * 4 if self.joint else _around(holes)
             problem = exact_problem(u[channels][crop], holes[crop], model.isotropic, model.z_scale)
             if self.joint:
                 given = window.select(channels).weights
@@ -67,7 +67,7 @@ class Filler:
                     problem, lam=np.array(model.lam), weights=weights, data_range=model.data_range
                 )
             filled = fill(problem, model.method, harmonic=self.harmonic)
-            u[(channels, *crop[1:])] = filled.u
+            u[crop][channels] = filled.u
             note.iterations = max(note.iterations, filled.iterations)
             note.converged &= filled.converged
         return u

@@ -70,7 +70,10 @@ class Job(Generic[S]):
         done = self.ledger.names(folder)
         wanted = range(len(self.tiling)) if only is None else only
         yield [
-            Task(partial(_for_each, work, batch), pixels if only is None else 0)
+            Task(
+                partial(_unless_noted, self.ledger, folder, work, batch),
+                pixels if only is None else 0,
+            )
             for batch, pixels in self.batches(i for i in wanted if str(i) not in done)
         ]
 
@@ -88,6 +91,15 @@ class Job(Generic[S]):
 
 def _note(ledger: Ledger, folder: str, index: int) -> TileNote | None:
     return ledger.load(f"{folder}/{index}", TileNote)
+
+
+def _unless_noted(
+    ledger: Ledger, folder: str, work: Callable[[int], Any], indices: list[int]
+) -> None:
+    """A task may run twice, after its worker died or an I/O error."""
+    for index in indices:
+        if not ledger.has(f"{folder}/{index}"):
+            work(index)
 
 
 def _for_each(work: Callable[[int], Any], indices: list[int]) -> list[Any]:

@@ -11,8 +11,10 @@ from tvpipe.solvers import seams
 from tvpipe.solvers.problem import GAUSSIAN_TOL, Gap
 from tvpipe.tuning.choose import Choice
 
-_LARGEST_STEP = 0.14
-"""Across a seam, RMS, as a fraction of the error that the tolerance allows."""
+_LARGEST_STEP = 0.13
+"""Across all seams, RMS, as a fraction of the error that the tolerance allows."""
+_LONE_STEP = 4
+"""How many times that any one seam may reach."""
 
 
 @dataclass
@@ -20,7 +22,8 @@ class Checked:
     note: TileNote
     excess: list[dict[Side, float]] = field(default_factory=list)
     """For each group of channels, what each side adds to the tile's gap."""
-    stepped: set[Side] = field(default_factory=set)
+    steps: dict[Side, float] = field(default_factory=dict)
+    """In units of the largest that is acceptable."""
 
     def gap(self, group: int) -> Gap:
         return (self.note.gaps[group] or Gap()) + Gap(sum(self.excess[group].values()))
@@ -46,12 +49,16 @@ def check_tile(job: Job[Denoise], choice: Choice, rounds: dict[int, int], index:
     checked = Checked(note)
     for group, model in enumerate(choice.models):
         own = faces(index, group)
-        theirs = {side: found for side, tile in around.items() if own and (found := faces(tile, group))}
+        theirs = {
+            side: found for side, tile in around.items() if own and (found := faces(tile, group))
+        }
         checked.excess.append(seams.excess(own, theirs, model.isotropic, model.z_scale))
         if choice.noise == "gaussian" and note.least_weight:
             error = (model.method.tol or GAUSSIAN_TOL) * model.data_range / min(model.lam)
-            steps = seams.steps(own, theirs)
-            checked.stepped |= {side for side, step in steps.items() if step > _LARGEST_STEP * error}
+            for side, step in seams.steps(own, theirs).items():
+                checked.steps[side] = max(
+                    checked.steps.get(side, 0), step / (_LARGEST_STEP * error)
+                )
     return checked
 
 
@@ -62,10 +69,12 @@ def totals(checked: dict[int, Checked], groups: int) -> list[Gap]:
 def with_open_seams(job: Job[Denoise], choice: Choice, checked: dict[int, Checked]) -> list[int]:
     """The tiles on both sides of each seam that has a step, or takes a gap over its limit."""
     flagged, whole = set(), totals(checked, len(choice.models))
+    squares = [step**2 for tile in checked.values() for step in tile.steps.values()]
+    limit = 1 if sum(squares) > len(squares) else _LONE_STEP
     for index, tile in checked.items():
         sizes = zip(job.tiling.tile, extent(job.tiling.core(index))[2:], strict=True)
         thinness = max(full / own for full, own in sizes)
-        sides = set(tile.stepped)
+        sides = {side for side, step in tile.steps.items() if step > limit}
         for group, excess in enumerate(tile.excess):
             # A sliver is all seam. While the whole is within bounds, judge it as if it were wider.
             if excess and not tile.gap(group).met(thinness if whole[group].met() else 1):

@@ -39,6 +39,8 @@ class Ledger(Protocol):
 
     def arrays(self, name: str) -> Mapping[str, np.ndarray]: ...
 
+    def has(self, name: str) -> bool: ...
+
     def names(self, folder: str) -> set[str]:
         """Each `name` for which `folder/name` was saved."""
         ...
@@ -56,6 +58,9 @@ class MemoryLedger:
 
     def arrays(self, name: str) -> Mapping[str, np.ndarray]:
         return self._notes[name][1]
+
+    def has(self, name: str) -> bool:
+        return name in self._notes
 
     def names(self, folder: str) -> set[str]:
         return {n.removeprefix(f"{folder}/") for n in self._notes if n.startswith(f"{folder}/")}

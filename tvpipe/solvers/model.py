@@ -43,7 +43,7 @@ class Model:
                 )
             f = rough_fill(f, missing)
             # The rotation mixes channels, so it can leave out only whole pixels.
-            known = ~(missing.all(axis=0, keepdims=True) if self.opponent else missing)
+            known = np.asarray(~(missing.all(axis=0, keepdims=True) if self.opponent else missing))
             weights = known if weights is None else known * weights
         if self.anscombe:
             f = np.stack([each.forward(part) for each, part in zip(self.anscombe, f, strict=True)])

@@ -7,6 +7,7 @@ assembled image, which bounds its distance from the whole-image minimiser.
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,8 @@ class _Reader:
     ) -> np.ndarray:
         moved = list(block)
         moved[axis] = np.clip(block[axis] + by, 0, self.shape[axis] - 1)
-        return self.state.view(field)[(..., *np.ix_(*moved))]
+        z, y, x = np.ix_(*moved)
+        return self.state.view(field)[..., z, y, x]
 
     def intensities(self, block: list[np.ndarray], axis: int = 0, by: int = 0) -> np.ndarray:
         u = self.take(self.state.u, block, axis, by).astype(float)
@@ -80,7 +82,7 @@ def _variation_gap(gradient: np.ndarray, p: np.ndarray, isotropic: bool) -> floa
     return float(norms.sum() - np.sum(gradient * p))
 
 
-def _end(axis: int, direction: int) -> tuple[object, ...]:
+def _end(axis: int, direction: int) -> tuple[Any, ...]:
     """Indexes the last or first layer along one of the three trailing axes."""
     layer = slice(-1, None) if direction > 0 else slice(0, 1)
     return (..., layer, *[slice(None)] * (2 - axis))
@@ -113,7 +115,7 @@ def excess(
         for other in range(3):
             if f"{name}{other}" in work:
                 face = work[f"{name}{other}"][component]
-                face[_end(axis, direction)] += change[_end(other, direction)]  # type: ignore[index]
+                face[_end(axis, direction)] += change[_end(other, direction)]
         added[axis, direction] = terms() - before
     return added
 

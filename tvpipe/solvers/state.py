@@ -15,7 +15,7 @@ _CACHE_LINE = 64
 def _aligned_zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     """Starts on a cache line, with a zero before it for the kernels to read at x = −1."""
     size = np.dtype(dtype).itemsize
-    flat = np.zeros(prod(shape) + _CACHE_LINE // size, dtype)
+    flat: np.ndarray = np.zeros(prod(shape) + _CACHE_LINE // size, dtype)
     start = (_CACHE_LINE - flat.ctypes.data % _CACHE_LINE) // size
     return flat[start : start + prod(shape)].reshape(shape)
 
@@ -29,7 +29,7 @@ class State:
         low, high = (
             extreme(problem.f, axis=(1, 2, 3)).astype(float) for extreme in (np.min, np.max)
         )
-        self._choose_frame(low, high)
+        self.lam: np.ndarray = self._choose_frame(low, high)
         real = np.float64 if double or self._needs_double() else np.float32
         self.lam = self.lam.astype(real)
         self.extremes = ((np.stack([low, high], 1) - self.centre[:, None]) / self.unit).astype(real)
@@ -55,7 +55,8 @@ class State:
         if problem.weights is not None:
             self.view(self.w)[...] = problem.weights
 
-    def _choose_frame(self, low: np.ndarray, high: np.ndarray) -> None:
+    def _choose_frame(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """Sets the centre and the unit, and returns λ in that unit."""
         problem = self.problem
         shiftable = problem.noise != "poisson"
         self.centre = (low + high) / 2 if shiftable else np.zeros_like(low)
@@ -64,8 +65,8 @@ class State:
         fills_range = 1 / 16 <= spread / problem.data_range <= 4
         self.unit = problem.data_range if fills_range else spread
         self.spread = spread / self.unit
-        self.lam = problem.lam * (self.unit / problem.data_range if problem.quadratic else 1)
-        self.lam = np.clip(self.lam, 1e-9, 1e15)
+        lam = problem.lam * (self.unit / problem.data_range if problem.quadratic else 1)
+        return np.clip(lam, 1e-9, 1e15)
 
     def _needs_double(self) -> bool:
         """Whether the gap that the tolerance allows would drown in float32's rounding."""

@@ -80,6 +80,12 @@ def _usable_blocks(plane: np.ndarray, stride: int) -> np.ndarray:
     return blocks[~spoiled].reshape(-1, _SIDE**2)
 
 
+def _spectra(blocks: np.ndarray) -> np.ndarray:
+    """In products too small for BLAS to share among threads, whose count changes the rounding."""
+    rows = blocks.astype(np.float32, copy=False)
+    return np.concatenate([rows[i : i + 48] @ _BASIS.T for i in range(0, len(rows), 48)])
+
+
 def _bins(means: np.ndarray) -> list[np.ndarray]:
     """Halfway between equal counts and equal widths: a few bright blocks get their own bin."""
     order = np.argsort(means)
@@ -117,7 +123,7 @@ def _block_compressed(plane: np.ndarray) -> bool:
         blocks = _usable_blocks(plane[offset:256, offset:256], _SIDE)
         if len(blocks) < 100:
             return False
-        energies.append(_middle(np.abs((blocks - blocks[:, :1]) @ _BASIS[_HIGH].T).ravel()))
+        energies.append(_middle(np.abs(_spectra(blocks - blocks[:, :1])[:, _HIGH]).ravel()))
     return energies[0] < 0.5 * energies[1]
 
 
@@ -176,7 +182,7 @@ def measure(windows: Sequence[Window]) -> NoiseCurve:
     centre, spread = float(blocks[:, 0].mean(dtype=float)), float(np.ptp(blocks))
     blocks -= centre
     blocks /= spread
-    spectra = blocks.astype(np.float32, copy=False) @ _BASIS.T
+    spectra = _spectra(blocks)
     means = spectra[:, 0] / _SIDE
     energy = np.square(spectra, out=spectra)
     by_block = (means, energy[:, _LOW].mean(axis=1), energy[:, _HIGH])
