@@ -83,7 +83,7 @@ class Layout:
         piece = (
             piece[None] if self.channel_axis is None else np.moveaxis(piece, self.channel_axis, 0)
         )
-        piece = piece[(slice(None), *[0] * len(self.leading))]
+        piece = piece.squeeze(tuple(range(1, 1 + len(self.leading))))
         return piece[None] if self.volume else piece[None, :, None]
 
     def fit(self, role: str, companion: Any) -> Any:

@@ -13,7 +13,7 @@ from tvpipe.core.location import Location
 
 T = TypeVar("T")
 
-_adapter = cache(TypeAdapter)
+_adapter: Any = cache(TypeAdapter)
 
 
 @dataclass(frozen=True)

@@ -92,7 +92,7 @@ def load_recipe(given: RecipeLike, flags: Mapping[str, Any], problems: list[str]
         for number, entry in enumerate(recipe.steps, 1)
     ]
     if all(steps):
-        known = {key for step in steps for key in type(step).model_fields}  # type: ignore[attr-defined]
+        known = {key for step in steps if step for key in type(step).model_fields}
         unused = sorted(flags.keys() - general.keys() - known)
         problems.extend(f"{key}: no step of this recipe has that option" for key in unused)
     return recipe.model_copy(

@@ -70,8 +70,16 @@ class Level:
     def _encode(self, pixels: np.ndarray, region: Region, chunk: Region) -> bytes:
         piece = np.zeros(self.chunk, self._dtype)
         paste(piece, chunk, pixels, region)
-        options = {"compressor": "zstd", "shuffle": 1, "typesize": piece.itemsize, "numthreads": 1}
-        return bytes(imagecodecs.blosc_encode(piece, level=1, **options))
+        return bytes(
+            imagecodecs.blosc_encode(
+                piece.tobytes(),
+                level=1,
+                compressor="zstd",
+                shuffle=1,
+                typesize=piece.itemsize,
+                numthreads=1,
+            )
+        )
 
     def write(self, region: Region, pixels: np.ndarray) -> None:
         if self.zarr_format == 2:
@@ -130,7 +138,7 @@ class Level:
         }
         blosc = {"cname": "zstd", "clevel": 1, "blocksize": 0}
         if self.zarr_format == 2:
-            own = {
+            own: dict[str, Any] = {
                 "chunks": self._own(self.chunk),
                 "dtype": self._dtype.str,
                 "compressor": {"id": "blosc", "shuffle": 1, **blosc},

@@ -61,7 +61,7 @@ class Pyramid:
 
     @cached_property
     def levels(self) -> list[Level]:
-        levels, shape = [], self.info.shape
+        levels, shape = list[Level](), self.info.shape
         while True:
             number = len(levels)
             if number < self._nested:

@@ -20,7 +20,7 @@ _TEXTURE_LEAK = 0.1
 """About how much of its low-frequency energy fine natural texture has at high frequencies."""
 
 _UNMEASURED = (
-    "no noise could be measured, since the image is too small or flat, so it was left as it is: "
+    "no noise could be measured, since the image is too small or flat, so it was not smoothed: "
     "give --sigma or --lam to smooth it"
 )
 _CORRELATED = (
@@ -197,6 +197,9 @@ def measure(windows: Sequence[Window]) -> NoiseCurve:
         intensity, variance, whiteness >= max(0.7 * min(whiteness.max(), 1), 0.5), top
     )
     coloured = np.median(whiteness) < 0.55 and np.median(low) > 0.01**2
+    if coloured and len(blocks) * stride**2 < 0.15 * pixels:
+        # A drawing or text: constant but for its edges, which are all that was measured.
+        return NoiseCurve(doubt=_UNMEASURED)
     return NoiseCurve(
         tuple((np.append(intensity, top) * spread + centre).tolist()),
         tuple((variance * spread**2).tolist()),
