@@ -65,6 +65,7 @@ def loaded(content):
                 ("gaussian", "Gaussian"),
                 ("max_iter", "Max-Iter"),
                 ("100", "0100"),
+                (" ", "\xa0"),
                 ("[é]", "é"),
             )
         ),

@@ -5,7 +5,6 @@ import errno
 import json
 import os
 import socket
-import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator
@@ -15,6 +14,7 @@ import psutil
 
 from tvpipe.batch.folder import OutputFolder
 from tvpipe.core.errors import SettingsError
+from tvpipe.core.repeat import every
 
 RUN_FILE = "run.json"
 _BEAT, _STALE = 2.0, 30.0
@@ -70,17 +70,16 @@ def locked(folder: OutputFolder, describe: Callable[[], dict[str, Any]]) -> Iter
         "pid": os.getpid(),
         "started": psutil.Process().create_time(),
     }
-    target, stopped = folder.state / RUN_FILE, threading.Event()
+    target = folder.state / RUN_FILE
 
     def beat() -> None:
         content = {**describe(), **identity, "beat": time.time()}
         target.write_bytes(json.dumps(content).encode(), durable=False)
 
-    def keep_beating() -> None:
-        while not stopped.wait(_BEAT):
-            # A storage fault will stop the run through its own writes.
-            with contextlib.suppress(Exception):
-                beat()
+    def try_to_beat() -> None:
+        # A storage fault will stop the run through its own writes.
+        with contextlib.suppress(Exception):
+            beat()
 
     with _file_lock(folder):
         first = live_run(folder)
@@ -95,11 +94,8 @@ def locked(folder: OutputFolder, describe: Callable[[], dict[str, Any]]) -> Iter
             time.sleep(0.5)
             if folder.read(RUN_FILE).get("id") != identity["id"]:
                 raise _in_use(folder)
-        thread = threading.Thread(target=keep_beating, daemon=True)
-        thread.start()
         try:
-            yield
+            with every(_BEAT, try_to_beat):
+                yield
         finally:
-            stopped.set()
-            thread.join()
             target.remove()

@@ -130,6 +130,8 @@ class Plan:
         """After a run that reached its end. Safe to repeat."""
         folder = self.setup.folder
         if claims := folder.read(_CLAIMS):
+            for parent in {(folder.root / name).parent for name in claims}:
+                parent.remove_partials(recursive=False)
             for record in folder.records():
                 if record["status"] == "done" or not _files_of(folder, record["name"]):
                     claims.pop(record["name"], None)

@@ -3,11 +3,11 @@
 import contextlib
 import logging
 import sys
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from datetime import timedelta
 
 from tvpipe.batch.progress import Progress, log
+from tvpipe.core.repeat import every
 
 _SECONDS_A_LINE = 5
 
@@ -34,23 +34,6 @@ class _ToStderr(logging.Handler):
 
 
 @contextlib.contextmanager
-def _every(seconds: float, action: Callable[[], None]) -> Iterator[None]:
-    stopped = threading.Event()
-
-    def repeat() -> None:
-        while not stopped.wait(seconds):
-            action()
-
-    thread = threading.Thread(target=repeat, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        stopped.set()
-        thread.join()
-
-
-@contextlib.contextmanager
 def showing(progress: Progress) -> Iterator[None]:
     handler = _ToStderr(logging.WARNING)
     with contextlib.ExitStack() as stack:
@@ -64,7 +47,7 @@ def showing(progress: Progress) -> Iterator[None]:
             bar = bars.Progress(*columns, console=console.Console(stderr=True), transient=True)
             task = stack.enter_context(bar).add_task(progress.activity, total=1)
             stack.enter_context(
-                _every(
+                every(
                     0.2,
                     lambda: bar.update(
                         task, completed=progress.fraction, description=_describe(progress)
@@ -73,7 +56,7 @@ def showing(progress: Progress) -> Iterator[None]:
             )
         else:
             stack.enter_context(
-                _every(
+                every(
                     _SECONDS_A_LINE,
                     lambda: print(_describe(progress).strip(), file=sys.stderr, flush=True),
                 )

@@ -21,7 +21,7 @@ def without_secrets(text: str) -> str:
     return re.sub(r"(https?://[^\s?]*)\?[^\s'\"]*", r"\1", text)
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, slots=True)
 class Location:
     path: str
     """An absolute path, or a URL."""

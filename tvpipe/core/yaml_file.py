@@ -52,6 +52,8 @@ def read_yaml(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         text = _decode(Path(path).read_bytes()).rstrip("\x1a")
         text = re.sub(r"(?m)[ \t\xa0]+(?=\r?$)", "", text)
+        # Text pasted from a web page has no-break spaces.
+        text = re.sub(r"(?m)^[ \xa0]+|[:-]\xa0", lambda m: m[0].replace("\xa0", " "), text)
         content = yaml.load(text, _Loader)
     except OSError as error:
         raise SettingsError(f"{path}: {error.strerror}") from None

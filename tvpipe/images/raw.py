@@ -1,13 +1,12 @@
 """Byte ranges and plain arrays in a file, read without mapping or loading the whole."""
 
-import contextlib
 import mmap
 import os
 import shutil
 import tempfile
 import threading
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from math import prod
 from typing import IO, Any
 
@@ -17,6 +16,7 @@ from tvpipe.core.errors import ImageError
 from tvpipe.core.geometry import extent
 from tvpipe.core.image import Region, Shape
 from tvpipe.core.location import Location
+from tvpipe.core.repeat import every
 
 LARGE_PIECE = 2**25
 """Bytes. A larger piece that can only be decoded whole is decoded to a temporary file."""
@@ -71,23 +71,10 @@ class ByteRanges:
         return result
 
 
-@contextlib.contextmanager
-def _kept_out_of_memory(*mappings: mmap.mmap) -> Iterator[None]:
-    """Keep handing the pages of mapped files back to the system. Their content stays."""
-    finished = threading.Event()
-
-    def release() -> None:
-        while not finished.wait(0.02):
-            for mapping in mappings:
-                mapping.madvise(mmap.MADV_DONTNEED)
-
-    thread = threading.Thread(target=release if hasattr(mmap, "MADV_DONTNEED") else None)
-    thread.start()
-    try:
-        yield
-    finally:
-        finished.set()
-        thread.join()
+def _release(*mappings: mmap.mmap) -> None:
+    """Hand the pages of mapped files back to the system. Their content stays."""
+    for mapping in mappings if hasattr(mmap, "MADV_DONTNEED") else ():
+        mapping.madvise(mmap.MADV_DONTNEED)
 
 
 def decode_to_disk(
@@ -110,6 +97,6 @@ def decode_to_disk(
     target.truncate(size)
     packed = mmap.mmap(source.file.fileno(), 0, access=mmap.ACCESS_READ)
     plain = mmap.mmap(target.fileno(), size)
-    with _kept_out_of_memory(packed, plain):
+    with every(0.02, lambda: _release(packed, plain)):
         decode(memoryview(packed)[offset : offset + count], np.frombuffer(plain, np.uint8))
     return ByteRanges(target)
