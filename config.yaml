@@ -9,7 +9,7 @@ cluster: local
 # Local: worker processes, one a core by default. On a queue: the most jobs at once, 4 by default.
 # workers: 8
 
-# Memory for each worker. Tiles shrink to fit it. By default, local workers share the machine's
+# Memory for each worker, 400MB or more. Tiles shrink to fit it. By default, local workers share the machine's
 # memory, and a queue job asks for 2 GiB a core.
 # memory: 4GB
 

@@ -136,3 +136,17 @@ def test_an_image_that_kills_workers_fails_alone():
     assert [name for name, record in records.items() if record["status"] == "failed"] == ["05.tif"]
     assert "kills the workers" in records["05.tif"]["error"]
     assert len(records) == 12
+
+
+def test_a_long_solve_in_the_commands_own_process_stops_too_and_is_cleared_once_its_input_goes():
+    Path("in").mkdir()
+    tifffile.imwrite("in/a.tif", noisy_camera(1200, 1200))
+    command = ("denoise", "in", "-o", OUT, "--lam", 0.5, "--tol", 1e-8)
+    with started(*TVPIPE, *command) as run:
+        wait_for((OUT / "tvpipe.log").exists)
+        time.sleep(1)
+        run.terminate()
+        assert run.wait(20) == 130
+    Path("in/a.tif").unlink()
+    cli(*command)
+    assert json.loads(cli("status", OUT, "--json"))["state"] == "finished"

@@ -153,3 +153,36 @@ def test_state_from_a_newer_release_is_left_alone():
     Path("out/.tvpipe/job.json").write_text(json.dumps({"format": 99}))
     with pytest.raises(tvpipe.SettingsError, match="newer tvpipe"):
         run(overwrite=True)
+
+
+@pytest.mark.parametrize("output", ["in", "out"])
+def test_a_file_named_like_a_result_in_another_format_is_not_replaced(output):
+    write("in/a.tif")
+    run(output=output)
+    write(f"{output}/a.tif.ome.tif", seed=1)
+    mine = Path(output, "a.tif.ome.tif").read_bytes()
+    for _ in range(2):
+        assert run(output=output, format="ome-tiff", overwrite=True)[:2] == (output == "in", 1)
+        assert Path(output, "a.tif.ome.tif").read_bytes() == mine
+
+
+def test_originals_beside_another_runs_results_are_found():
+    write("in/2020/a.tif")
+    run("in/2020", "in/2020", format="png")
+    assert run() == (1, 0, 0)
+
+
+def test_a_pattern_does_not_follow_a_loop_and_a_link_is_the_same_archive():
+    write("in/a.tif")
+    Path("in/loop").symlink_to(".")
+    Path("alias").symlink_to("in")
+    assert run("in/**/*.tif") == (1, 0, 0)
+    assert run("alias") == (0, 0, 1)
+
+
+def test_overwriting_some_images_does_not_unlock_the_others():
+    write("in/a.tif", "in/b.tif")
+    run()
+    run("in/a.tif", lam=5, overwrite=True)
+    with pytest.raises(tvpipe.SettingsError, match=r"was 14\.0, now 5\.0"):
+        run(lam=5)

@@ -214,3 +214,19 @@ def test_a_volume_uses_the_files_spacing():
     job("a.tif", "out", lam=14, volume=True, tile=16)
     expected = tvpipe.denoise(volume, lam=14, volume=True, tile=16, spacing=(3, 1, 1)).image
     np.testing.assert_array_equal(pixels("out/a.tif.ome.zarr"), expected)
+
+
+@pytest.mark.parametrize("name", ["a.png", "a.jpg"])
+def test_a_trailer_and_bad_exif_do_no_harm_and_the_pixel_size_is_kept(name):
+    Image.fromarray(RGB).save(name, dpi=(254, 254), exif=b"Exif\0\0nonsense")
+    expected = planar(np.array(Image.open(name)))
+    Path(name).write_bytes(Path(name).read_bytes() + b"\xff\xda" * 2**20)
+    np.testing.assert_allclose(read(name), expected, atol=1)
+    assert opened(name).info.spacing == pytest.approx({"x": 0.1, "y": 0.1})
+
+
+@pytest.mark.parametrize("channels", [1, 2, 5])
+def test_a_short_last_axis_is_channels_with_a_warning(channels):
+    np.save("a.npy", np.zeros((40, 50, channels)))
+    assert opened("a.npy").info.shape == (1, channels, 1, 40, 50)
+    assert "--axes" in opened("a.npy").info.warnings[0]

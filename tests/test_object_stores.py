@@ -106,3 +106,18 @@ def test_a_missing_bucket_or_a_password_in_a_url(store):
     with pytest.raises(tvpipe.SettingsError) as caught:
         job(f"s3://user:{SECRET}@absent/a.tif", "out")
     assert SECRET not in str(caught.value)
+
+
+def test_brackets_in_a_name_delete_no_other_object(store):
+    store.mkdir("brackets")
+    store.pipe_file("brackets/out/a1.tif.png", b"mine")
+    tifffile.imwrite("a[1].tif", noisy_camera(20, 20))
+    for _ in range(2):
+        options = {"lam": 9, "format": "png", "overwrite": True}
+        assert (
+            tvpipe.run(
+                {"steps": ["denoise"]}, inputs="a[1].tif", output="s3://brackets/out", **options
+            ).done
+            == 1
+        )
+    assert store.cat_file("brackets/out/a1.tif.png") == b"mine"

@@ -12,6 +12,7 @@ import pytest
 import tifffile
 
 from tests.helpers import cli, job, noisy_camera
+from tvpipe.core.site import Site
 from tvpipe.report.page import _key
 
 pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
@@ -102,7 +103,7 @@ def test_twenty_thousand_images_make_a_small_page_with_few_rows():
     [record] = job("a.tif", "out").values()
     # The copies share one result, so one file of details, already there, serves them all.
     Path("out/report_files").mkdir()
-    Path(f"out/report_files/{_key(record)}.js").touch()
+    Path(f"out/report_files/{_key(Site(), record)}.js").touch()
     copies = (json.dumps(record | {"name": f"{number:05}.tif"}) + "\n" for number in range(20000))
     Path("out/.tvpipe/records.jsonl").write_text("".join(copies))
     cli("report", "out")

@@ -325,3 +325,22 @@ def test_the_shared_files_match_an_independent_reader(shared_data):
             for theirs in independent_readings(record["source"])
             for scale in scales
         ), name
+
+
+def test_no_image_is_dropped_for_its_size_or_name():
+    Image.fromarray(np.tile(GREY, (8, 8))).save(
+        "a.tif", append_images=[Image.fromarray(np.tile(GREY, (4, 4)))]
+    )
+    with tifffile.TiffWriter("b.ome.tif") as writer:
+        for name in ("Overview", "cell", "Map"):
+            writer.write(GREY, metadata={"axes": "YX", "Name": name})
+    assert (opened().count_series(), opened("b.ome.tif").count_series()) == (2, 3)
+    np.testing.assert_array_equal(read(series=1), np.tile(GREY, (4, 4)))
+
+
+def test_imagej_keeps_measured_values_under_a_ramp_but_not_indexed_colours():
+    ramp, colours = np.arange(256) * np.array([[0], [257], [0]]), RANDOM.integers(0, 256, (3, 256))
+    tifffile.imwrite("a.tif", GREY, imagej=True, colormap=ramp.astype("u2"))
+    tifffile.imwrite("b.tif", GREY, imagej=True, colormap=(colours * 257).astype("u2"))
+    np.testing.assert_array_equal(read(), GREY)
+    np.testing.assert_array_equal(read("b.tif"), colours[:, GREY])

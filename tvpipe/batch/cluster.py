@@ -11,7 +11,7 @@ from typing import Any
 
 import dask
 import psutil
-from distributed import Client, LocalCluster, Security, Status
+from distributed import Client, LocalCluster, Security, Status, Worker
 
 from tvpipe.batch.progress import Progress, log
 from tvpipe.core.errors import RunError, SettingsError
@@ -187,11 +187,13 @@ def _local(site: Site, processes: bool) -> LocalCluster:
 
 def _stop(engine: LocalCluster) -> None:
     """Kill the workers outright. Their writes are whole or absent, and a tile may take long."""
-    for nanny in engine.workers.values():
-        if pid := getattr(nanny, "pid", None):
-            nanny.status = Status.closing_gracefully
+    for worker in engine.workers.values():
+        if pid := getattr(worker, "pid", None):
+            worker.status = Status.closing_gracefully
             with contextlib.suppress(psutil.Error):
                 psutil.Process(pid).kill()
+        elif isinstance(worker, Worker):
+            engine.sync(worker.close, executor_wait=False)
     engine.close()
 
 

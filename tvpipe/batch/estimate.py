@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import prod
 
 from tvpipe.batch.faults import describe
-from tvpipe.batch.image_job import final_info, tiles_for
+from tvpipe.batch.image_job import check, final_info, tiles_for
 from tvpipe.batch.plan import Plan
 from tvpipe.core.errors import ImageError
 from tvpipe.core.geometry import Tiling
@@ -38,8 +38,7 @@ def estimate(plan: Plan) -> Iterator[Estimate]:
             for series in range(work.image(setup).count_series()):
                 info = work.image(setup, series).info
                 result, tiles = final_info(setup.recipe, info), tiles_for(setup, info)
-                if objection := format_.objection(result):
-                    raise ImageError(objection)
+                check(setup, work, work.image(setup, series))
                 yield Estimate(
                     work.name,
                     info,

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from tvpipe.core.errors import RunError, TvpipeError
+from tvpipe.core.errors import RunError, TvpipeError, is_from_storage
 from tvpipe.core.location import Location, without_secrets
 
 T = TypeVar("T")
@@ -33,7 +33,7 @@ def stop_if_full(error: BaseException, output: Location) -> None:
 def _may_pass(error: Exception) -> bool:
     if isinstance(error, OSError):
         return error.errno not in _LASTING and not isinstance(error, PermissionError)
-    return type(error).__module__.startswith(("botocore", "aiohttp"))
+    return is_from_storage(error)
 
 
 def patiently(work: Callable[[], T], retries: int, output: Location) -> T:

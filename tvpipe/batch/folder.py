@@ -18,6 +18,8 @@ from tvpipe.core.location import Location
 from tvpipe.images.discovery import STATE_FOLDER
 
 FORMAT = 1
+CLAIMS = "claims.json"
+"""By name: the source, its earlier results, and the suffixes of the results begun."""
 MANIFESTS = ("manifest.jsonl", "manifest.csv")
 
 
@@ -63,7 +65,10 @@ class OutputFolder:
 
     def _files(self) -> list[Location]:
         journal = self.state / "journal"
-        return [*(journal / name for name in journal.names()), self.state / "records.jsonl"]
+        return [
+            *(journal / name for name in journal.names() if name.endswith(".jsonl")),
+            self.state / "records.jsonl",
+        ]
 
     def _lines(self, files: list[Location]) -> Iterator[tuple[Record, bytes]]:
         """Each image's records from the first file that has any."""
@@ -75,7 +80,12 @@ class OutputFolder:
                 continue
             with file:
                 for line in file:
-                    record = json.loads(line)
+                    try:
+                        record = json.loads(line)
+                    except ValueError:
+                        raise SettingsError(
+                            f"{location} is damaged: replace it with a copy of manifest.jsonl"
+                        ) from None
                     if first.setdefault(record["name"], number) == number:
                         yield record, line
 

@@ -17,6 +17,7 @@ from tvpipe.core.geometry import Tiling
 from tvpipe.core.image import ImageInfo, Region, Shape, Source
 from tvpipe.core.location import Location
 from tvpipe.core.recipe import Recipe
+from tvpipe.core.steps import Restore
 from tvpipe.images import formats
 from tvpipe.images.formats import ImageFile
 from tvpipe.restore.compare import as_floats, compare
@@ -25,8 +26,9 @@ from tvpipe.restore.outcome import Outcome
 from tvpipe.restore.stages import Ledger, MemoryLedger, Stages, Task, once
 from tvpipe.restore.steps import result_info, stages_of
 from tvpipe.restore.tile_size import choose_tile
-from tvpipe.stores.formats import FORMATS, Format, is_published, withdraw
+from tvpipe.stores.formats import Format, is_published, withdraw
 from tvpipe.stores.pyramid import Pyramid
+from tvpipe.tuning.choose import per_channel
 
 _SMALL_SAMPLES = 2**20
 _STAGING_SAMPLES = 2**25
@@ -48,6 +50,19 @@ def is_small(setup: Setup, image: ImageInfo) -> bool:
     return whole or prod(image.shape) <= _SMALL_SAMPLES
 
 
+def check(setup: Setup, work: Work, image: ImageFile) -> None:
+    """Raise for whatever the headers alone show to be wrong."""
+    if objection := setup.formats["output"].objection(final_info(setup.recipe, image.info)):
+        raise ImageError(objection)
+    for step in setup.recipe.steps:
+        for name in ("lam", "sigma") if isinstance(step, Restore) else ():
+            per_channel(name, getattr(step, name, None) or (1,), image.info)
+    for role in work.companions:
+        companion = work.companion(role, image)
+        assert companion is not None
+        check_companion(f"{companion.role} {companion.location}", companion.info, image.info)
+
+
 @dataclass
 class _Start:
     """Kept, so that a run that resumes on other workers cuts the same tiles."""
@@ -66,33 +81,18 @@ class ImageJob:
 
     @property
     def format(self) -> Format:
-        return FORMATS[self.setup.recipe.format]
+        return self.setup.formats["output"]
 
     @property
     def outputs(self) -> dict[str, str]:
-        names = {"output": self.name + self.format.suffix}
-        if self.setup.recipe.residual:
-            names["residual"] = f"{self.name}.residual{self._residual_format.suffix}"
-        return names
-
-    @property
-    def _residual_format(self) -> Format:
-        return FORMATS["ome-zarr"] if self.setup.recipe.format == "png" else self.format
+        stems = {"output": self.name, "residual": f"{self.name}.residual"}
+        return {kind: stems[kind] + each.suffix for kind, each in self.setup.formats.items()}
 
     def _target(self, kind: str) -> Location:
         return self.setup.folder.root / self.outputs[kind]
 
     def _ledger(self, part: str) -> Ledger:
         return FileLedger(self.scratch / part) if self.durable else MemoryLedger()
-
-    def check(self) -> None:
-        info = self.image.info
-        if objection := self.format.objection(final_info(self.setup.recipe, info)):
-            raise ImageError(objection)
-        for role in self.work.companions:
-            companion = self.work.companion(role, self.image)
-            assert companion is not None
-            check_companion(f"{companion.role} {companion.location}", companion.info, info)
 
     def _begin(self) -> _Start:
         for name in (
@@ -178,7 +178,7 @@ class ImageJob:
         info = replace(result.info, shape=shape, dtype="float32", bits=None, nodata=None)
         if info.alpha:
             info = replace(info, alpha=(), channel_names=(), channel_colors=())
-        format_, tiling = self._residual_format, Tiling(info.shape, result.tile)
+        format_, tiling = self.setup.formats["residual"], Tiling(info.shape, result.tile)
         sink = format_.pyramid(
             self._target("residual"), self.scratch / "residual", info, result.tile
         )
@@ -191,7 +191,7 @@ class ImageJob:
     def stages(self) -> Stages[dict[str, Any]]:
         """Returns what it has to say in the manifest."""
         began = time.perf_counter()
-        self.check()
+        check(self.setup, self.work, self.image)
         start = yield from once(self._ledger("image"), "start", _Start, self._begin)
         source = yield from self._readable(self.image, "input")
         assert source is not None

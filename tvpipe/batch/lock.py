@@ -98,4 +98,6 @@ def locked(folder: OutputFolder, describe: Callable[[], dict[str, Any]]) -> Iter
             with every(_BEAT, try_to_beat):
                 yield
         finally:
-            target.remove()
+            # If it stays, it is only a dead run's.
+            with contextlib.suppress(Exception):
+                target.remove()

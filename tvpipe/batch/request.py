@@ -1,6 +1,7 @@
 """Check a whole request before anything is touched, and report all its faults together."""
 
 import os
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -53,7 +54,10 @@ def checked_request(
     problems: list[str] = []
     where = {key: value for key, value in flags.items() if key in Site.model_fields}
     recipe = load_recipe(given, {key: flags[key] for key in flags.keys() - where.keys()}, problems)
-    site = load_site(config, where, problems)
+    try:
+        site = load_site(config, where, problems)
+    except SettingsError as error:
+        raise SettingsError(*problems, *error.problems) from None
 
     inputs = [Location.parse(text, site.storage) for text in recipe.inputs]
     folder = OutputFolder(Location.parse(recipe.output or ".", site.storage))
@@ -72,6 +76,10 @@ def checked_request(
     )
     found.images = [
         image for image in found.images if not f"{image.location.path}/".startswith(apart)
+    ]
+    shown = Counter(str(image.location) for image in found.images if not image.location.is_local)
+    problems += [
+        f"{url}: several inputs differ only in their query" for url, n in shown.items() if n > 1
     ]
     if inputs and not found.images and not problems and not folder.job():
         problems.append(f"no images in {', '.join(map(str, inputs))} ({found.skipped} other files)")

@@ -16,7 +16,7 @@ from tvpipe.batch.lock import RUN_FILE, locked
 from tvpipe.batch.plan import Plan, make_plan
 from tvpipe.batch.progress import Progress, Report, log
 from tvpipe.batch.request import Request
-from tvpipe.core.errors import ImageError, RunError, SettingsError
+from tvpipe.core.errors import ImageError, RunError, SettingsError, is_from_storage
 from tvpipe.core.location import without_secrets
 from tvpipe.core.version import __version__
 from tvpipe.stores.formats import FORMATS
@@ -44,7 +44,7 @@ def _logging_to(folder: OutputFolder) -> Iterator[None]:
         raise
     finally:
         log.removeHandler(handler)
-        with contextlib.suppress(OSError), stream:
+        with contextlib.suppress(Exception), stream:
             if isinstance(stream, io.StringIO):
                 before = target.read_bytes() if target.exists() else b""
                 target.write_bytes(before + stream.getvalue().encode(errors="backslashreplace"))
@@ -158,7 +158,9 @@ def run_request(
             else:
                 with _recording(plan, progress):
                     pass
-    except OSError as error:
+    except Exception as error:
+        if not is_from_storage(error):
+            raise
         stop_if_full(error, folder.root)
         raise RunError(describe(error, folder.root)) from error
     finally:

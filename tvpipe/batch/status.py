@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tvpipe.batch.folder import OutputFolder
+from tvpipe.batch.folder import CLAIMS, OutputFolder
 from tvpipe.batch.lock import live_run
 
 
@@ -10,7 +10,7 @@ def status_of(folder: OutputFolder) -> dict[str, Any]:
     run = live_run(folder)
     if not run:
         folder.existing_job()
-    unfinished, done, warned, failures = set(folder.read("claims.json")), 0, 0, []
+    unfinished, done, warned, failures = set(folder.read(CLAIMS)), 0, 0, []
     recorded = set()
     for record in folder.records():
         recorded.add(record["name"])

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -14,18 +13,16 @@ from tvpipe.core.recipe import Recipe
 from tvpipe.core.version import __version__
 from tvpipe.images.discovery import Found
 from tvpipe.images.formats import ImageFile
-
-_OUTPUT_NAME = re.compile(r"(.*?)(\.s\d+)?(\.residual)?(\.ome\.zarr|\.ome\.tif|\.png)", re.DOTALL)
+from tvpipe.stores.formats import FORMATS, Format
 
 
 def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:20]
 
 
-def owner_of(output_name: str) -> str | None:
-    """The name of the input that would have a result of this name."""
-    match = _OUTPUT_NAME.fullmatch(output_name)
-    return match[1] if match else None
+def is_version_in(version: str, fingerprint: str | None) -> bool:
+    """Whether a result with this fingerprint was made from this version of its input."""
+    return bool(fingerprint and fingerprint.startswith(digest([version])))
 
 
 @dataclass(frozen=True)
@@ -41,6 +38,17 @@ class Setup:
     def settings(self) -> dict[str, Any]:
         return self.recipe.computation()
 
+    @property
+    def formats(self) -> dict[str, Format]:
+        """Of the "output", and of the "residual" if there is one."""
+        name = self.recipe.format
+        residual = {"residual": FORMATS["ome-zarr" if name == "png" else name]}
+        return {"output": FORMATS[name]} | (residual if self.recipe.residual else {})
+
+    @property
+    def suffixes(self) -> list[str]:
+        return [each.suffix for each in self.formats.values()]
+
 
 @dataclass(frozen=True, slots=True)
 class Work:
@@ -54,7 +62,8 @@ class Work:
 
     @property
     def fingerprint(self) -> str:
-        return digest([each.version for each in (self.source, *self.companions.values())])
+        others = [each.version for each in self.companions.values()]
+        return digest([self.source.version]) + (digest(others) if others else "")
 
     def scratch(self, setup: Setup) -> Location:
         return setup.folder.state / "work" / digest(self.name) / self.fingerprint

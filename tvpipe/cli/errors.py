@@ -1,13 +1,15 @@
 """From errors and signals to a message and an exit code."""
 
 import contextlib
+import os
 import signal
 import sys
+import threading
 from collections.abc import Iterator
 
 import typer
 
-from tvpipe.core.errors import SettingsError, TvpipeError
+from tvpipe.core.errors import SettingsError, TvpipeError, is_from_storage
 from tvpipe.core.location import without_secrets
 
 FAILED, BAD_USAGE, INTERRUPTED = 1, 2, 130
@@ -26,9 +28,15 @@ def plain_errors() -> Iterator[None]:
         signal.signal(number, _interrupt)
     try:
         yield
-    except (TvpipeError, OSError) as error:
+    except Exception as error:
+        if not (isinstance(error, TvpipeError) or is_from_storage(error)):
+            raise
         print(f"tvpipe: {without_secrets(str(error))}", file=sys.stderr)
         raise typer.Exit(BAD_USAGE if isinstance(error, SettingsError) else FAILED) from None
     except KeyboardInterrupt:
         print("tvpipe: interrupted; run the same command again to carry on", file=sys.stderr)
+        if any("Dask-Default-Threads" in thread.name for thread in threading.enumerate()):
+            # All is recorded. A normal exit would wait for a solver that cannot be stopped.
+            sys.stdout.flush()
+            os._exit(INTERRUPTED)
         raise typer.Exit(INTERRUPTED) from None

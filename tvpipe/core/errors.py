@@ -24,3 +24,9 @@ class ImageError(TvpipeError, ValueError):
 
 class RunError(TvpipeError):
     """The whole run had to stop: a full disk, a lost cluster. Running it again resumes it."""
+
+
+def is_from_storage(error: BaseException) -> bool:
+    """An error of the system, or of an object store's client, whose kinds share no base."""
+    module = type(error).__module__
+    return isinstance(error, OSError) or module.startswith(("botocore", "aiobotocore", "aiohttp"))

@@ -6,6 +6,7 @@ import re
 import shutil
 import uuid
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import IO, Any, Self
 
@@ -66,8 +67,12 @@ class Location:
         try:
             # Other processes write here too, so a cached listing would be wrong.
             return fsspec.filesystem(protocol, **{"use_listings_cache": False, **self.options})
-        except (ImportError, ValueError) as error:
-            hint = "install tvpipe with its s3 extra" if protocol == "s3" else str(error)
+        except (ImportError, ValueError, TypeError) as error:
+            hint = (
+                "install tvpipe with its s3 extra"
+                if isinstance(error, ImportError) and protocol == "s3"
+                else str(error)
+            )
             raise SettingsError(f"{self}: cannot open {protocol}:// URLs: {hint}") from None
 
     def exists(self) -> bool:
@@ -137,7 +142,9 @@ class Location:
         """Delete a file, or a folder with all it holds. Absence is no error."""
         with contextlib.suppress(FileNotFoundError):
             if not self.is_local:
-                self.fs.rm(self.fs.find(self.path) or self.path)
+                # Not `rm`, which would take brackets in a name as a pattern.
+                with ThreadPoolExecutor(16) as pool:
+                    list(pool.map(self.fs.rm_file, self.fs.find(self.path)))
             elif os.path.isdir(self.path) and not os.path.islink(self.path):
                 shutil.rmtree(self.path)
             else:

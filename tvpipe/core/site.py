@@ -17,7 +17,7 @@ class Site(Settings):
 
     cluster: Annotated[Literal["local", "slurm", "pbs", "sge", "lsf"], Choice] = "local"
     workers: _Count | None = None
-    memory: Annotated[ByteSize, Field(ge=64_000_000)] | None = None
+    memory: Annotated[ByteSize, Field(ge=400_000_000)] | None = None
     scheduler: Text | None = None
     scheduler_file: Text | None = None
     tls_ca: Text | None = None

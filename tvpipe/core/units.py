@@ -1,5 +1,8 @@
 """Units of length and time, by the names that OME-Zarr gives them."""
 
+DEFAULT_DPI = (1, 72, 96)
+"""What programs write when they do not know."""
+
 METRES = {
     "angstrom": 1e-10,
     "picometer": 1e-12,

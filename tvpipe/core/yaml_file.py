@@ -63,10 +63,11 @@ def read_yaml(path: str | os.PathLike[str]) -> dict[str, Any]:
     except yaml.MarkedYAMLError as error:
         # PyYAML's own message quotes the line, which may hold a secret.
         line = error.problem_mark.line + 1 if error.problem_mark else 1
+        cause = ", ".join(filter(None, (error.context, error.problem)))
         hint = " (indent with spaces, not tabs)" if "\\t" in str(error.problem) else ""
-        raise SettingsError(f"{path}: line {line}: {error.problem}{hint}") from None
-    except yaml.YAMLError:
-        raise SettingsError(f"{path}: this is not a text file of YAML") from None
+        raise SettingsError(f"{path}: line {line}: {cause}{hint}") from None
+    except (yaml.YAMLError, ValueError):
+        raise SettingsError(f"{path}: this is not valid YAML") from None
     if not isinstance(content, dict | None):
         raise SettingsError(f"{path}: expected `key: value` lines")
     return content or {}

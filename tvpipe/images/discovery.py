@@ -3,9 +3,11 @@
 import glob
 import hashlib
 import os
+import re
 import stat
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from tvpipe.core.errors import ImageError
@@ -15,6 +17,13 @@ from tvpipe.images.zarr_store import MARKERS
 
 STATE_FOLDER = ".tvpipe"
 _UNREADABLE = "0-unreadable"
+_RESULT = re.compile(r"(.*?)(\.s\d+)?(\.residual)?(\.ome\.zarr|\.ome\.tif|\.png)", re.DOTALL)
+
+
+def owner_of(result_name: str) -> str | None:
+    """The name of the input that would have a result of this name."""
+    match = _RESULT.fullmatch(result_name)
+    return match[1] if match else None
 
 
 class Found(NamedTuple):
@@ -67,6 +76,8 @@ class Discovery:
     skipped: int = 0
     """Files that are not images."""
     problems: list[str] = field(default_factory=list)
+    _other_outputs: tuple[str, ...] = ()
+    """Output folders of other runs, inside the archive. They may hold originals too."""
     _visited: set[tuple[int, int]] = field(default_factory=set)
 
     def add(self, location: Location) -> None:
@@ -103,6 +114,12 @@ class Discovery:
                 self._visit(match, name)
                 folders += [f"{name}/"] if match.is_dir() else []
 
+    def _is_other_result(self, location: Location) -> bool:
+        """Such as a.tif.png, in the output folder of another run."""
+        if not location.path.startswith(self._other_outputs):
+            return False
+        return (owner_of(location.name) or "").lower().endswith((*SUFFIXES, ".zarr"))
+
     def _in_output(self, location: Location) -> bool:
         return self.output is not None and f"{_real(location)}/".startswith(
             f"{_real(self.output)}/"
@@ -118,6 +135,8 @@ class Discovery:
         own_name = name or location.name
         if not named and location.name.startswith("."):
             self.skipped += location.name != STATE_FOLDER
+        elif not named and self._is_other_result(location):
+            self.skipped += 1
         elif not (known["type"] == "directory" if known else location.is_dir()):
             if named or (location.name.lower().endswith(SUFFIXES) and not _is_special(location)):
                 self.images.append(
@@ -141,8 +160,7 @@ class Discovery:
             self.images.append(Found(folder, name or folder.name, version_of(folder)))
             return
         if name and STATE_FOLDER in entries:
-            # The results of another run, inside the archive.
-            return
+            self._other_outputs += (f"{folder.path}/",)
         if folder.is_local:
             status = os.stat(folder.path)
             if (status.st_dev, status.st_ino) in self._visited:
@@ -181,13 +199,17 @@ def _entries(folder: Location) -> Iterator[tuple[str, dict[str, Any] | None]]:
 
 def _matches(root: Location, pattern: str) -> list[tuple[Location, str]]:
     if root.is_local:
+        # Not the glob module, whose ** goes round and round a loop of links.
+        paths = (path.relative_to(root.path) for path in Path(root.path).glob(pattern))
         names = [
-            name.rstrip("/") for name in glob.glob(pattern, root_dir=root.path, recursive=True)
+            path.as_posix()
+            for path in paths
+            if not any(p.startswith(".") for p in path.parent.parts)
         ]
     else:
         prefix = root.fs._strip_protocol(root.path)
         names = [path[len(prefix) :].strip("/") for path in root.fs.glob(f"{root.path}/{pattern}")]
-    return [(root / name, name) for name in sorted(names) if name]
+    return [(root / name, name) for name in sorted(names) if name not in ("", ".")]
 
 
 def discover(inputs: Sequence[Location], output: Location | None = None) -> Discovery:
@@ -225,10 +247,13 @@ class Companions:
         for image in found.images:
             self.by_stem.setdefault(_stem(image.name), []).append(image)
 
-    def match(self, name: str) -> Found:
+    def match(self, found: Found) -> Found:
+        name, parts = found.name, str(found.location).split("/")
         if len(self.images) == 1 and self.images[0].location == self.location:
             return self.images[0]
-        near = self.by_stem.get(_stem(name)) or self.by_stem.get(_stem(name.rpartition("/")[2]), [])
+        # Its own name first; then ever longer ends of its path, from the file name on.
+        stems = map(_stem, [name, *("/".join(parts[-n:]) for n in range(1, len(parts)))])
+        near = next((self.by_stem[stem] for stem in stems if stem in self.by_stem), [])
         exact = [image for image in near if image.name == name] or [
             image
             for image in near

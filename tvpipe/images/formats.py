@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from tvpipe.core.errors import ImageError, TvpipeError
+from tvpipe.core.errors import ImageError, TvpipeError, is_from_storage
 from tvpipe.core.image import ImageInfo, Region
 from tvpipe.core.location import Location
 from tvpipe.images import npy, photo, tiff, zarr_store
@@ -28,10 +28,9 @@ def _blaming_the_file(prefix: str) -> Iterator[None]:
     except (TvpipeError, MemoryError):
         raise
     except Exception as error:
-        from_network = type(error).__module__.startswith(("botocore", "aiohttp"))
-        if from_network or (isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)):
-            raise
-        if isinstance(error, FileNotFoundError | PermissionError | TimeoutError | ConnectionError):
+        # Pillow raises a bare OSError for a damaged file, as does a seek to a wild offset.
+        is_bare = type(error) is OSError and error.errno in (None, errno.EINVAL)
+        if is_from_storage(error) and not is_bare:
             raise
         cause = str(error) or type(error).__name__
         raise ImageError(f"{prefix}the file is damaged or not supported: {cause}") from error

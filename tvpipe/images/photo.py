@@ -1,19 +1,24 @@
 """PNG and JPEG, which decode only whole."""
 
 import base64
+import contextlib
 import logging
+import struct
 import threading
+import zlib
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from math import prod
 from typing import Any
 
 import imagecodecs
 import numpy as np
-from PIL import ExifTags, Image, JpegImagePlugin, PngImagePlugin
+from PIL import ExifTags, Image, JpegImagePlugin
 
 from tvpipe.core.errors import ImageError
 from tvpipe.core.image import Region, Shape
 from tvpipe.core.location import Location
+from tvpipe.core.units import DEFAULT_DPI
 from tvpipe.images.raw import LARGE_PIECE, ByteRanges, decode_to_disk
 from tvpipe.images.stored import Stored, check_size
 from tvpipe.images.tiff_color import INKS
@@ -25,26 +30,9 @@ SIGNATURES = (b"\x89PNG", b"\xff\xd8\xff")
 logging.getLogger("imagecodecs").setLevel(logging.ERROR)
 
 _PNG_SAMPLES = {0: 1, 2: 3, 3: 3, 4: 2, 6: 4}
+_PNG_CHUNKS = (b"IHDR", b"iCCP", b"eXIf", b"pHYs")
 _MOST_PIXELS_A_BYTE = 10_000
 """Deflate packs at most 1032 bytes of eight pixels into one, and JPEG fewer."""
-
-
-def _decode_png(data: Any, out: np.ndarray | None) -> np.ndarray:
-    if b"IEND" not in bytes(data[-(2**16) :]):
-        raise ImageError("the file is truncated: it has no end marker")
-    return imagecodecs.png_decode(data, out=out)
-
-
-def _decode_jpeg(data: Any, out: np.ndarray | None) -> np.ndarray:
-    # libjpeg would fill what is missing with grey, and only warn.
-    for stop in range(len(data), 0, -(2**20)):
-        tail = bytes(data[max(stop - 2**20 - 1, 0) : stop])
-        end, scan = tail.rfind(b"\xff\xd9"), tail.rfind(b"\xff\xda")
-        if end > scan:
-            return imagecodecs.jpeg8_decode(data, out=out)
-        if scan >= 0:
-            break
-    raise ImageError("the file is truncated: it has no end marker")
 
 
 class _Decoded:
@@ -59,7 +47,7 @@ class _Decoded:
         self.lock = threading.Lock()
 
     def _into(self, packed: Any, plain: np.ndarray) -> None:
-        self.decode(packed, plain.view(self.dtype).reshape(self.shape))
+        self.decode(packed, out=plain.view(self.dtype).reshape(self.shape))
 
     def __call__(self, index: Region) -> np.ndarray:
         data = self.data
@@ -67,50 +55,103 @@ class _Decoded:
             if self.pixels is None and self.size > LARGE_PIECE:
                 self.pixels = decode_to_disk(data, 0, data.size, self.size, self._into)
             elif self.pixels is None:
-                self.pixels = self.decode(data.read(0, data.size), None).reshape(self.shape)
+                self.pixels = self.decode(data.read(0, data.size)).reshape(self.shape)
         if isinstance(self.pixels, ByteRanges):
             return self.pixels.window(0, self.shape, self.dtype, index)
         return self.pixels[index]
 
 
+@dataclass
+class _Header:
+    shape: Shape
+    """y, x and samples."""
+    dtype: str = "uint8"
+    icc: bytes | None = None
+    exif: bytes = b""
+    millimetres: tuple[float, float] | None = None
+    """A pixel's width and height."""
+    inverted: bool = False
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+def _png_header(data: ByteRanges) -> _Header:
+    """Walks the chunks to the last, which also shows whether the file is whole."""
+    chunks, offset = dict[bytes, bytes](), 8
+    while b"IEND" not in chunks:
+        size, kind = struct.unpack(">I4s", data.read(offset, 8))
+        chunks[kind] = data.read(offset + 8, size) if kind in _PNG_CHUNKS else b""
+        offset += size + 12
+    width, height, depth, colour = struct.unpack_from(">IIBB", chunks[b"IHDR"])
+    samples = _PNG_SAMPLES[colour] + (b"tRNS" in chunks and colour < 4)
+    header = _Header((height, width, samples), "uint16" if depth == 16 else "uint8")
+    header.details = {"rgb": samples >= 3, "alpha": () if samples % 2 else (samples - 1,)}
+    header.exif = chunks.get(b"eXIf", b"")
+    with contextlib.suppress(KeyError, zlib.error):
+        header.icc = zlib.decompressobj().decompress(chunks[b"iCCP"].partition(b"\0")[2][1:], 2**24)
+    with contextlib.suppress(KeyError, struct.error, ZeroDivisionError):
+        across, down, in_metres = struct.unpack(">IIB", chunks[b"pHYs"])
+        header.millimetres = (1000 / across, 1000 / down) if in_metres else None
+    if b"acTL" in chunks:
+        header.details["warnings"] = ("only the first frame of this animated PNG was read",)
+    return header
+
+
+def _jpeg_header(data: ByteRanges, location: Location) -> _Header:
+    with location.open() as file:
+        # Not Image.open, which refuses large images.
+        jpeg = JpegImagePlugin.JpegImageFile(file)
+        first_scan = file.tell()
+    # libjpeg would fill what is missing with grey, and only warn.
+    pieces = (
+        data.read(at, min(2**20 + 1, data.size - at)) for at in range(first_scan, data.size, 2**20)
+    )
+    if not any(b"\xff\xd9" in piece for piece in pieces):
+        raise ImageError("the file is truncated: it has no end marker")
+    info, samples = jpeg.info, len(jpeg.getbands())
+    header = _Header(
+        (*jpeg.size[::-1], samples), icc=info.get("icc_profile"), exif=info.get("exif", b"")
+    )
+    header.details = {"rgb": samples == 3}
+    if samples == 4:
+        header.details = {**INKS, "tags": {"photometric": "separated"}}
+        # Adobe's programs store the inks inverted.
+        header.inverted = "adobe" in info
+    with contextlib.suppress(KeyError, ZeroDivisionError):
+        header.millimetres = (25.4 / float(info["dpi"][0]), 25.4 / float(info["dpi"][1]))
+    return header
+
+
+def _orientation(exif: bytes) -> int:
+    """Viewers pass over EXIF that they cannot read."""
+    with contextlib.suppress(SyntaxError, ValueError, TypeError, struct.error):
+        tags = Image.Exif()
+        tags.load(exif)
+        return int(tags.get(ExifTags.Base.Orientation, 1))
+    return 1
+
+
 def open_series(location: Location) -> list[Stored]:
     data = ByteRanges.of(location)
     is_png = data.read(0, 4) == SIGNATURES[0]
-    with location.open() as file:
-        # Not Image.open, which refuses large images.
-        header = (PngImagePlugin.PngImageFile if is_png else JpegImagePlugin.JpegImageFile)(file)
-    (width, height), info = header.size, header.info
-    check_size((height, width))
+    header = _png_header(data) if is_png else _jpeg_header(data, location)
+    height, width, samples = header.shape
+    check_size(header.shape)
     if height * width > _MOST_PIXELS_A_BYTE * data.size:
         raise ImageError(
             f"its header claims {width}×{height} pixels, too many for {data.size} bytes"
         )
 
-    details: dict[str, Any] = {"tags": {}}
-    if is_png:
-        depth, kind = data.read(24, 2)
-        samples = _PNG_SAMPLES[kind] + ("transparency" in info and kind < 4)
-        dtype = "uint16" if depth == 16 else "uint8"
-        details.update(rgb=samples >= 3, alpha=(samples - 1,) if samples % 2 == 0 else ())
-        if getattr(header, "is_animated", False):
-            details["warnings"] = ("only the first frame of this animated PNG was read",)
-    else:
-        samples, dtype = len(header.getbands()), "uint8"
-        details["rgb"] = samples == 3
-        if samples == 4:
-            details.update(INKS, tags={"photometric": "separated"})
-    if info.get("icc_profile"):
-        details["tags"]["icc"] = base64.b64encode(info["icc_profile"]).decode()
-
-    shape = (height, width, samples)[: 2 + (samples > 1)]
-    pixels = _Decoded(data, shape, dtype, _decode_png if is_png else _decode_jpeg)
-    details["windowed"] = False
-    # Adobe's programs store the inks inverted.
-    inverted = not is_png and samples == 4 and "adobe" in info
-    read = (lambda index: 255 - pixels(index)) if inverted else pixels
-    exif = Image.Exif()
-    exif.load(info.get("exif") or b"")
-    orientation = exif.get(ExifTags.Base.Orientation, 1)
-    return [
-        Stored(shape, "yxs"[: len(shape)], dtype, read, (1,) * len(shape), orientation, details)
-    ]
+    details = {"tags": {}, "windowed": False, **header.details}
+    if header.icc:
+        details["tags"]["icc"] = base64.b64encode(header.icc).decode()
+    if header.millimetres and all(
+        0 < size < np.inf and round(25.4 / size) not in DEFAULT_DPI for size in header.millimetres
+    ):
+        details["spacing"] = dict(zip("xy", header.millimetres, strict=True))
+        details["units"] = dict.fromkeys("xy", "millimeter")
+    shape = header.shape[: 2 + (samples > 1)]
+    decode = imagecodecs.png_decode if is_png else imagecodecs.jpeg8_decode
+    pixels = _Decoded(data, shape, header.dtype, decode)
+    read = (lambda index: 255 - pixels(index)) if header.inverted else pixels
+    axes, block = "yxs"[: len(shape)], (1,) * len(shape)
+    return [Stored(shape, axes, header.dtype, read, block, _orientation(header.exif), details)]

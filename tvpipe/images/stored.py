@@ -57,7 +57,7 @@ def _guess_axes(stored: Stored) -> tuple[str, bool]:
     if len(shape) < 2:
         raise ImageError(f"it is not an image: its shape is {shape}")
     if set(axes) == {"?"}:
-        if len(shape) > 2 and shape[-1] in (3, 4):
+        if len(shape) > 2 and (shape[-1] <= 4 or shape[-1] <= min(16, min(shape[-3:-1]) / 4)):
             return _guess_axes(replace(stored, axes=axes[:-3] + "yxs"))[0], True
         axes = axes[:-2] + "yx"
     free = [axis for axis in AXES[:3] if axis not in axes]

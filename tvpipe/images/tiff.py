@@ -139,7 +139,7 @@ def _open_page(file: _File, series: Any, layout: Layout, number: int) -> Page:
 
 def _is_accessory(series: Any) -> bool:
     key = series.keyframe
-    is_slide_part = series.name.lower() in _ACCESSORIES and series.kind != "shaped"
+    is_slide_part = series.name.lower() in _ACCESSORIES and series.kind not in ("shaped", "ome")
     return bool(
         is_slide_part
         or series.name.lower() in ("label image", "macro image")
@@ -148,10 +148,18 @@ def _is_accessory(series: Any) -> bool:
     )
 
 
+def _false_levels(series: Any) -> list[Any]:
+    """Plain pages that tifffile takes for a pyramid's levels, only because of their size."""
+    if series.kind not in ("generic", "shaped", "uniform"):
+        return []
+    keys = ((level, level.keyframe) for level in series.levels[1:])
+    return [level for level, key in keys if not (key.is_tiled or key.is_subifd)]
+
+
 def open_series(location: Location) -> list[Stored]:
     file = _File(location)
     file.check_chain()
-    everything = file.tiff.series
+    everything = [each for series in file.tiff.series for each in (series, *_false_levels(series))]
     images = [series for series in everything if not _is_accessory(series)] or everything[:1]
     # Pages that were saved one at a time, each with its own description, are one stack.
     if len(images) > 1 and all(

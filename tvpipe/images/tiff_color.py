@@ -74,8 +74,13 @@ def _from_palette(page: Any) -> Colour:
     return Colour(3 + extras, np.dtype(np.uint8), convert, details)
 
 
+def _is_ramp(table: np.ndarray | None) -> bool:
+    """Whether neighbouring entries are near in colour, as in a display table."""
+    return table is None or np.abs(np.diff(table.astype(int))).sum() < 12 * int(table.max())
+
+
 def colour_of(page: Any, is_imagej: bool) -> Colour:
-    """ImageJ's palette is a display table over measured values, which stay as they are."""
+    """In ImageJ, a smooth palette is a display table. The values under it stay."""
     photometric, samples = page.photometric, page.samplesperpixel
     name = getattr(photometric, "name", photometric)
     if photometric not in (
@@ -87,7 +92,7 @@ def colour_of(page: Any, is_imagej: bool) -> Colour:
         raise ImageError(f"its colour space, {name}, is not supported: convert it to RGB or grey")
     if page.dtype is None:
         raise ImageError(f"its samples of {page.bitspersample} bits are not supported")
-    if photometric == PHOTOMETRIC.PALETTE and not is_imagej:
+    if photometric == PHOTOMETRIC.PALETTE and not (is_imagej and _is_ramp(page.colormap)):
         return _from_palette(page)
 
     dtype = np.dtype(np.uint8 if page.dtype == np.bool_ else page.dtype)

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from tvpipe.core.units import unit_named
+from tvpipe.core.units import DEFAULT_DPI, unit_named
 
 NODATA_TAG = 42113
 GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
@@ -35,8 +35,7 @@ def _hex(red: int, green: int, blue: int) -> str:
 def _from_resolution(page: Any, sizes: _Sizes, unit: str | None) -> None:
     for axis, tag in ("x", "XResolution"), ("y", "YResolution"):
         pixels, length = page.tags.valueof(tag, (0, 1))[:2]
-        # 72, 96 and 1 an inch are what programs write when they do not know.
-        if pixels and length and unit and (unit != "inch" or pixels / length not in (1, 72, 96)):
+        if pixels and length and unit and (unit != "inch" or pixels / length not in DEFAULT_DPI):
             sizes.set(axis, length / pixels, unit)
 
 

@@ -37,7 +37,7 @@ class _Recent:
         with self.lock:
             if self.entries.setdefault(key, segment) is segment:
                 self.size += segment.nbytes + 512
-            while self.size > _CACHE_BYTES:
+            while self.size > _CACHE_BYTES and len(self.entries) > 1:
                 self.size -= self.entries.popitem(last=False)[1].nbytes + 512
         return segment
 
@@ -71,7 +71,7 @@ class Layout:
         self.subsampling = tuple(page.subsampling or (2, 2)) if is_ycbcr else (1, 1)
         self.plain_rows = bool(is_stream and self.bits and self.subsampling == (1, 1))
         self.direct = self.plain_rows and page.compression == COMPRESSION.NONE
-        self.windowed = self.direct or self.segment_bytes <= LARGE_PIECE
+        self.windowed = self.direct or prod(self.segment) * self.dtype.itemsize <= LARGE_PIECE
 
     def check(self, offsets: Shape, sizes: Shape, data: ByteRanges) -> None:
         if min(len(offsets), len(sizes)) < prod(self.counts):

@@ -15,8 +15,8 @@ _LETTERS = {
     "time": "t",
     "channel": "c",
     "band": "c",
-    "lat": "y",
-    "lon": "x",
+    **dict.fromkeys(("lat", "latitude", "row"), "y"),
+    **dict.fromkeys(("lon", "longitude", "col", "column"), "x"),
     **{a: a for a in "tczyx"},
 }
 _LARGEST_CHUNK = 2**32
@@ -34,6 +34,9 @@ def _array(array: Any, names: Any = None, **details: Any) -> Stored:
     axes = _letters(names or array.attrs.get("_ARRAY_DIMENSIONS"), array.ndim)
     if prod(array.chunks) * array.dtype.itemsize > _LARGEST_CHUNK:
         raise ImageError(f"its chunks of {array.chunks} are over the limit of 4 GiB each")
+    details["windowed"] = prod(array.chunks) * array.dtype.itemsize <= _LARGEST_CHUNK // 16
+    if isinstance(fill := array.attrs.get("_FillValue"), int | float):
+        details["nodata"] = float(fill)
     return Stored(array.shape, axes, array.dtype, array.__getitem__, array.chunks, details=details)
 
 

@@ -16,7 +16,7 @@ from tvpipe.batch.faults import describe
 from tvpipe.batch.folder import OutputFolder
 from tvpipe.batch.manifest import Record
 from tvpipe.batch.status import status_of
-from tvpipe.batch.work import digest
+from tvpipe.batch.work import digest, is_version_in
 from tvpipe.core.errors import SettingsError, TvpipeError
 from tvpipe.core.location import Location
 from tvpipe.core.machine import usable_cores
@@ -29,6 +29,10 @@ _CROP = 320
 _MOST_EMBEDDED = 16
 """Up to this many images, the page is one file that can be mailed."""
 _SIGNATURE = b'<meta name="generator" content="tvpipe">'
+_DETAILS = (
+    *("source", "output", "axes", "dtype", "color", "lam", "sigma", "iterations", "ssim"),
+    *("tuning", "noise_curve"),
+)
 _COLUMNS = (
     "status",
     "error",
@@ -55,30 +59,15 @@ def _data_url(pixels: np.ndarray) -> str:
 
 
 def _details(folder: OutputFolder, site: Site, record: Record) -> dict[str, Any]:
-    keys = (
-        "source",
-        "output",
-        "axes",
-        "dtype",
-        "color",
-        "lam",
-        "sigma",
-        "iterations",
-        "ssim",
-        "tuning",
-        "noise_curve",
-    )
-    details = {key: record[key] for key in keys}
-    source, output = Location.parse(record["source"], site.storage), folder.root / record["output"]
+    details = {key: record[key] for key in _DETAILS}
+    source, version = _input(site, record)
+    if not is_version_in(version, record["fingerprint"]):
+        return details | {"note": "No crops: the input has changed or gone since this result."}
     try:
-        before = ImageFile(
-            source, version_of(source), record["settings"]["axes"], record["series"] or 0
-        )
-        after = ImageFile(output, _key(record), role="result")
-        if before.info.shape[2:] != after.info.shape[2:]:
-            return details | {"note": "No crops: the input has changed since this result was made."}
+        before = ImageFile(source, version, record["settings"]["axes"], record["series"] or 0)
+        after = ImageFile(folder.root / record["output"], _key(site, record), role="result")
         crops = crops_of(before, after, _CROP)
-    except (TvpipeError, OSError, IndexError) as error:
+    except (TvpipeError, OSError) as error:
         return details | {"note": f"No crops: {describe(error, source)}"}
     pictures = {name: _data_url(getattr(crops, name)) for name in ("before", "after", "residual")}
     return (
@@ -88,11 +77,18 @@ def _details(folder: OutputFolder, site: Site, record: Record) -> dict[str, Any]
     )
 
 
-def _key(record: Record) -> str:
-    return digest([record[key] for key in ("output", "fingerprint", "settings", "seconds")])
+def _input(site: Site, record: Record) -> tuple[Location, str]:
+    source = Location.parse(record["source"], site.storage)
+    return source, version_of(source)
 
 
-def _row(record: Record) -> dict[str, Any]:
+def _key(site: Site, record: Record) -> str:
+    """Changes whenever the details would."""
+    made = [record[key] for key in ("output", "fingerprint", "settings", "seconds")]
+    return digest([*made, _input(site, record)[1]])
+
+
+def _row(site: Site, record: Record) -> dict[str, Any]:
     def mean(values: list[float | None] | None) -> float | None:
         known = [value for value in values or () if value is not None]
         return float(f"{np.mean(known):.5g}") if known else None
@@ -102,14 +98,13 @@ def _row(record: Record) -> dict[str, Any]:
         "" if record["series"] is None else f" (series {record['series']})"
     )
     row |= {"sigma": mean(record["sigma"]), "lam": mean(record["lam"])}
-    return row | {"key": _key(record) if record["status"] == "done" else None}
+    return row | {"key": _key(site, record) if record["status"] == "done" else None}
 
 
 def _write_details(folder: OutputFolder, site: Site, assets: Location, record: Record) -> None:
-    script = (
-        f"showDetails({_script_json(_key(record))},{_script_json(_details(folder, site, record))})"
-    )
-    (assets / f"{_key(record)}.js").write_bytes(script.encode(), durable=False)
+    key = _key(site, record)
+    script = f"showDetails({_script_json(key)},{_script_json(_details(folder, site, record))})"
+    (assets / f"{key}.js").write_bytes(script.encode(), durable=False)
 
 
 def write_report(folder: OutputFolder, site: Site) -> Location:
@@ -117,14 +112,14 @@ def write_report(folder: OutputFolder, site: Site) -> Location:
     page, assets = folder.root / "report.html", folder.root / "report_files"
     if page.exists() and _SIGNATURE not in page.read_bytes()[:512]:
         raise SettingsError(f"{page} was not written by tvpipe: move it away first")
-    rows = [_row(record) for record in folder.records()]
+    rows = [_row(site, record) for record in folder.records()]
     finished = (record for record in folder.records() if record["status"] == "done")
     stale = {name for name in assets.names() if re.fullmatch(r"[0-9a-f]{20}\.js", name)}
     embedded = {}
     if len(rows) <= _MOST_EMBEDDED:
-        embedded = {_key(record): _details(folder, site, record) for record in finished}
+        embedded = {_key(site, record): _details(folder, site, record) for record in finished}
     else:
-        new = (record for record in finished if f"{_key(record)}.js" not in stale)
+        new = (record for record in finished if f"{_key(site, record)}.js" not in stale)
         with ThreadPoolExecutor(usable_cores()) as pool:
             while some := list(islice(new, 256)):
                 list(pool.map(partial(_write_details, folder, site, assets), some))

@@ -64,7 +64,7 @@ def _ome(info: ImageInfo, name: str, interleaved: bool) -> dict[str, Any]:
 
 def _first_page_options(info: ImageInfo) -> dict[str, Any]:
     tags = [
-        (code, kind, 0 if kind == _ASCII else np.size(value), value, False)
+        (code, kind, *((0, value.encode()) if kind == _ASCII else (np.size(value), value)), False)
         for code, kind, value in info.tags.get("geo", ())
     ]
     if info.nodata is not None:
