@@ -2,7 +2,7 @@ import io
 
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageDraw
 from scipy.ndimage import gaussian_filter
 from skimage import data
 
@@ -131,7 +131,7 @@ def test_a_clean_photograph_is_hardly_touched(name):
 def test_correlated_noise_warns_and_white_noise_does_not():
     file, white = io.BytesIO(), to_uint8(add_noise(CLEAN, 12))
     Image.fromarray(white).save(file, "JPEG", quality=75)
-    for image in np.array(Image.open(file)), CLEAN + gaussian_filter(add_noise(0 * CLEAN, 30), 0.8):
+    for image in np.array(Image.open(file)), CLEAN + gaussian_filter(add_noise(0 * CLEAN, 30), 0.5):
         assert "correlated" in tvpipe.denoise(image).warnings[0]
     assert not tvpipe.denoise(white).warnings
 
@@ -173,7 +173,8 @@ def test_frames_share_one_lam_and_a_volume_gains_from_its_depth():
 
 
 @pytest.mark.parametrize(
-    ("density", "tile", "least"), [(0.2, None, 35), (0.2, 200, 35), (0.001, None, 50)]
+    ("density", "tile", "least"),
+    [(0.6, None, 28), (0.2, None, 35), (0.2, 200, 35), (0.001, None, 50)],
 )
 def test_salt_and_pepper_is_recognised_and_filled(density, tile, least):
     result = tvpipe.denoise(with_impulses(data.camera(), density), tile=tile)
@@ -221,3 +222,60 @@ def test_a_few_photons_a_pixel_are_noise_not_impulses():
     result = tvpipe.denoise(f)
     assert result.noise == "gaussian"
     assert rms(result.image - rate) < 0.25 * rms(f - rate)
+
+
+@pytest.mark.parametrize("font_size", [10, 18])
+@pytest.mark.parametrize("sigma", [0, 3])
+def test_text_is_not_salt_and_pepper(font_size, sigma):
+    page = Image.new("L", (400, 400), 255)
+    for y in range(0, 400, font_size + 2):
+        ImageDraw.Draw(page).text(
+            (4, y), "Quick brown foxes jump 0123 " * 4, 0, font_size=font_size
+        )
+    clean = np.array(page)
+    assert psnr(tvpipe.denoise(to_uint8(add_noise(clean, sigma))).image, clean) > 38
+
+
+def test_dither_is_not_salt_and_pepper():
+    dots = np.array(Image.fromarray(CLEAN).convert("1").convert("L"))
+    assert tvpipe.denoise(dots).noise == "gaussian"
+
+
+@pytest.mark.parametrize("name", ["gravel", "checkerboard"])
+def test_random_values_are_found_in_texture_and_drawings(name):
+    random, clean = np.random.default_rng(0), getattr(data, name)()
+    f = np.where(random.random(clean.shape) < 0.2, random.integers(0, 256, clean.shape), clean)
+    assert psnr(tvpipe.denoise(f.astype(np.uint8)).image, clean) > psnr(f, clean) + 9
+
+
+def test_bins_that_hold_only_edges_do_not_lower_sigma():
+    assert tvpipe.denoise(add_noise(data.checkerboard(), 15)).sigma[0] == pytest.approx(
+        15, rel=0.15
+    )
+
+
+def test_sparse_photons_get_nearly_the_best_lam():
+    clean = 255 * data.shepp_logan_phantom()
+    f = 510.0 * np.random.default_rng(0).poisson(clean / 510)
+    assert (
+        psnr(tvpipe.denoise(f).image, clean)
+        > best_psnr(f, clean, np.geomspace(1e-3, 1e-2, 7)) - 0.7
+    )
+
+
+@pytest.mark.parametrize("fill", [np.nan, -3.4e38])
+def test_scattered_missing_pixels_do_not_switch_denoising_off(fill):
+    lost = np.random.default_rng(1).random(CLEAN.shape) < 0.1
+    result = tvpipe.denoise(np.where(lost, fill, add_noise(CLEAN)).astype(np.float32))
+    assert psnr(result.image[~lost], CLEAN[~lost]) > 28.5
+
+
+def test_a_little_content_in_much_padding_is_found():
+    f = np.zeros((4096, 4096), np.uint8)
+    f[1220:1340, 1000:1256] = to_uint8(add_noise(CLEAN[:120]))
+    assert tvpipe.denoise(f).sigma[0] == pytest.approx(19, rel=0.15)
+
+
+@pytest.mark.parametrize("options", [{}, {"sigma": 5}, {"sigma": 5, "tune": "discrepancy"}])
+def test_an_image_with_no_value_at_all(options):
+    assert np.isnan(tvpipe.denoise(np.full((40, 40), np.nan), **options).image).all()

@@ -111,3 +111,12 @@ class Sink(Protocol):
     def write(self, region: Region, pixels: np.ndarray) -> None:
         """Store one tile: one time point, all channels."""
         ...
+
+
+def missing_in(pixels: np.ndarray, nodata: float | None) -> np.ndarray | None:
+    """Where pixels have no value; None if all have one. Floats past 10³⁰ are fill values."""
+    with np.errstate(over="ignore"):
+        missing = ~(np.abs(pixels) < 1e30) if pixels.dtype.kind == "f" else None
+        if nodata is not None:
+            missing = pixels == nodata if missing is None else missing | (pixels == nodata)
+    return missing if missing is not None and missing.any() else None

@@ -9,7 +9,7 @@ import numpy as np
 
 from tvpipe.core.errors import ImageError
 from tvpipe.core.geometry import Tiling
-from tvpipe.core.image import ImageInfo, Region, Sink, Source
+from tvpipe.core.image import ImageInfo, Region, Sink, Source, missing_in
 from tvpipe.core.steps import Step
 from tvpipe.restore.outcome import TileNote
 from tvpipe.restore.stages import Ledger, Stages, Task
@@ -40,7 +40,7 @@ class Job(Generic[S]):
     def read(self, region: Region) -> Window:
         pixels = self.source.read(region)[0]
         weights = None if self.weights is None else _read_weights(self.weights, region)
-        return Window(pixels, missing_in(pixels, self.info), weights)
+        return Window(pixels, missing_in(pixels, self.info.nodata), weights)
 
     def read_mask(self, region: Region) -> np.ndarray:
         """True where the mask marks a pixel: for each channel, or one for all."""
@@ -104,15 +104,6 @@ def _unless_noted(
 
 def _for_each(work: Callable[[int], Any], indices: list[int]) -> list[Any]:
     return [work(index) for index in indices]
-
-
-def missing_in(pixels: np.ndarray, info: ImageInfo) -> np.ndarray | None:
-    missing = ~np.isfinite(pixels) if pixels.dtype.kind == "f" else None
-    if info.nodata is not None:
-        with np.errstate(over="ignore"):
-            marked = pixels == info.nodata
-        missing = marked if missing is None else missing | marked
-    return missing if missing is not None and missing.any() else None
 
 
 def _read_companion(source: Source, region: Region) -> np.ndarray:

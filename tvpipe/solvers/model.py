@@ -44,7 +44,13 @@ class Model:
             f = rough_fill(f, missing)
             # The rotation mixes channels, so it can leave out only whole pixels.
             known = np.asarray(~(missing.all(axis=0, keepdims=True) if self.opponent else missing))
-            weights = known if weights is None else known * weights
+            # Under so large a λ, the fill would never settle, and cannot move a known pixel.
+            rigid = (
+                self.noise == "gaussian"
+                and min(self.lam) * float(np.ptp(f)) > 1e5 * self.data_range
+            )
+            if not rigid:
+                weights = known if weights is None else known * weights
         if self.anscombe:
             f = np.stack([each.forward(part) for each, part in zip(self.anscombe, f, strict=True)])
         elif self.noise == "poisson":

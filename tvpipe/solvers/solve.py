@@ -47,7 +47,7 @@ def tolerance(problem: Problem, method: Method) -> float:
     # Smoothing, or one Gauss–Seidel sweep an iteration, makes the last digits slow.
     default = 1e-3 if method.solver == "primal-dual" else 8e-3
     # A hole's gap grows with its area and its energy only with its width.
-    return min(default * max(1, problem.hole_width / 16), 0.05)
+    return min(default * max(1, problem.hole_width / 32), 0.05)
 
 
 def prepare(problem: Problem, method: Method) -> State:
@@ -104,4 +104,13 @@ def run_for(problem: Problem, method: Method, count: int) -> Solution:
 
 
 def _default_limit(state: State) -> int:
-    return int(min(max(5000, (100 if state.problem.noise == "gaussian" else 1) / state.tol), 1e6))
+    return int(
+        min(
+            max(
+                5000,
+                40 * state.problem.hole_width,
+                (100 if state.problem.noise == "gaussian" else 1) / state.tol,
+            ),
+            1e6,
+        )
+    )

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from tvpipe.core.geometry import Tiling
-from tvpipe.core.image import ImageInfo, Region, Shape
+from tvpipe.core.image import ImageInfo, Region, Shape, missing_in
 from tvpipe.core.location import Location
 from tvpipe.stores.level import Level
 
@@ -24,12 +24,12 @@ def halve(pixels: np.ndarray, nodata: float | None) -> np.ndarray:
         return rows[..., ::2] + rows[..., 1::2]
 
     is_float = pixels.dtype.kind == "f"
-    known = np.isfinite(even) if is_float else np.True_
-    known = known if nodata is None else known & (even != nodata)
-    if not is_float and pixels.itemsize < 8 and known.all():
+    missing = missing_in(even, nodata)
+    if not is_float and pixels.itemsize < 8 and missing is None:
         wider = np.dtype(f"{pixels.dtype.kind}{2 * pixels.itemsize}")
         return ((sums(even, wider) + 2) >> 2).astype(pixels.dtype)
-    counts = sums(np.broadcast_to(known, even.shape), np.uint8)
+    known = np.ones(even.shape, bool) if missing is None else ~missing
+    counts = sums(known, np.uint8)
     means = sums(np.where(known, even, 0), float) / np.maximum(counts, 1)
     if not is_float:
         means = np.minimum(np.rint(means), np.nextafter(np.iinfo(pixels.dtype).max + 1.0, 0))

@@ -106,7 +106,9 @@ def choose(step: Denoise, info: ImageInfo, draw_sample: Callable[[], list[Window
     if step.lam is None or step.anscombe:
         windows = [repair(window, choice.impulses) for window in sample()]
         choice.models = [_tune(step, model, windows, choice) for model in choice.models]
-    choice.warnings = list(dict.fromkeys(choice.warnings))
+    # An empty or opaque channel beside noisy ones is no cause for doubt.
+    needless = {noise_curve.UNMEASURED} if any(choice.sigma.values()) else set()
+    choice.warnings = [text for text in dict.fromkeys(choice.warnings) if text not in needless]
     return choice
 
 
@@ -151,7 +153,7 @@ def _variances(
         visible = max(1 - faults.pepper - faults.salt, 0.5) ** 2
         curve = replace(curve, variance=tuple(value / visible for value in curve.variance))
     choice.curves[channel] = curve
-    varies = [noise_curve.varying(part) | curve.sparse for part in parts]
+    varies = [noise_curve.varying(part) | bool(curve.photon) for part in parts]
     variances = [curve.at(_local_means(part)) * v for part, v in zip(parts, varies, strict=True)]
     # Padding and saturated regions have no noise, and must not dilute the figure.
     choice.sigma[channel] = sqrt(mean_over(parts, variances) / (mean_over(parts, varies) or 1))
@@ -164,7 +166,7 @@ def _tune(step: Denoise, model: Model, sample: Sequence[Window], choice: Choice)
     by_channel = [_variances(step, channel, sample, choice) for channel in model.channels]
     windows = [window.select(model.channels) for window in sample]
     sigma = sqrt(float(np.mean([choice.sigma[channel] ** 2 for channel in model.channels])))
-    if not sigma:
+    if not sigma or not any(window.known(window.pixels).size for window in windows):
         return model if step.lam else _unchanged(model, windows)
     if step.anscombe:
         model = replace(model, anscombe=_anscombe(model, windows, choice, sigma))
@@ -176,7 +178,11 @@ def _tune(step: Denoise, model: Model, sample: Sequence[Window], choice: Choice)
     else:
         real = np.float32 if 1e-15 < sigma < 1e15 else np.float64
         variances = [np.concatenate(parts, dtype=real) for parts in zip(*by_channel, strict=True)]
-        search = sure.tune(model, windows, variances)
+        curves = [choice.curves.get(channel) for channel in model.channels]
+        photons = [(curve.intensity[0], curve.photon) for curve in curves if curve and curve.photon]
+        search = sure.tune(
+            model, windows, variances, photons if len(photons) == len(curves) else ()
+        )
     choice.trials += [
         {"channels": list(model.channels), "lam": lam, "score": score}
         for lam, score in search.trials

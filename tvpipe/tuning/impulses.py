@@ -16,6 +16,7 @@ REACH = 8
 _POINTS = 8_000
 _AROUND = np.array([(j, i) for j in range(-2, 3) for i in range(-2, 3) if j or i])
 _ADJACENT = np.abs(_AROUND).max(axis=1) == 1
+_CROSS = np.abs(_AROUND).sum(axis=1) == 1
 _MAD_TO_SIGMA = 1.4826
 
 # Blocks, smallest first, that count as truly black or saturated: rows, columns, and how many
@@ -100,11 +101,33 @@ def _median_of_known(rows: np.ndarray) -> np.ndarray:
 
 def _scattered(hit: np.ndarray, hit_around: np.ndarray, tested: np.ndarray) -> float:
     """The density of hits, or 0 if they are too few or bunch as real features do."""
-    hit = hit & tested
-    if hit.sum() < 5:
+    hits, others = hit & tested, ~hit & tested
+    if hits.sum() < 5 or others.sum() < 1.5 * hits.sum():
         return 0.0
-    density = float(hit.sum() / tested.sum())
-    return density if hit_around[hit][:, _ADJACENT].mean() < 1.5 * density + 0.06 else 0.0
+    # An impulse falls without regard to its neighbours. Text bunches, and dither spaces out.
+    beside_hits, beside_others = (hit_around[rows][:, _ADJACENT].mean() for rows in (hits, others))
+    return float(hits.sum() / tested.sum()) if abs(beside_hits - beside_others) < 0.06 else 0.0
+
+
+def _strays_in_texture(
+    value: np.ndarray, around: np.ndarray, ends: tuple[float, float], jump: float
+) -> float:
+    """The density of random values, from pixels unlike all their neighbours but one."""
+
+    def distance(centres: np.ndarray) -> np.ndarray:
+        return np.sort(np.abs(around[:, _ADJACENT] - centres[:, None]), axis=1)[:, 1]
+
+    own = distance(value)
+    threshold = max(12 * float(np.median(own)), jump)
+    hits = (own > threshold) & ~np.isin(value, ends)
+    seen = float(np.mean(distance(np.random.default_rng(0).uniform(*ends, len(value))) > threshold))
+    density = float(hits.mean()) / max(seen, 0.05)
+    if density < 0.04:
+        return 0.0
+    # The neighbours of a real glint or stroke lean its way, and those of an impulse do not.
+    outer = around[hits][:, ~_ADJACENT].mean(axis=1)
+    jumps, leans = value[hits] - outer, around[hits][:, _CROSS].mean(axis=1) - outer
+    return density if np.sum(leans * np.sign(jumps)) < 0.03 * np.abs(jumps).sum() else 0.0
 
 
 def _isolated(planes: list[np.ndarray], rough: Impulses) -> np.ndarray:
@@ -145,6 +168,9 @@ def survey(windows: Sequence[Window]) -> Impulses:
     pepper, salt = (
         _scattered(value == end, around == end, np.abs(level - end) > far) for end in (low, high)
     )
+    if extreme.all() and not (pepper and salt):
+        # In a picture of only black and white, a lone dot is how a shade is drawn.
+        return Impulses()
     threshold = np.maximum(7 * sigma, 1.5 * least_jump)
     off = (np.abs(around - level[:, None]) > threshold) & ~extreme
     stray = (np.abs(value - level) > threshold) & (value != low) & (value != high)
@@ -155,18 +181,24 @@ def survey(windows: Sequence[Window]) -> Impulses:
     )
 
     rough = Impulses(low, high, sigma, least_jump)
-    lone, total = _isolated(planes, rough), sum(plane.size for plane in planes)
+    # Among strokes a pixel wide, as in small print, a lone dot is one more of them.
+    is_fine_print = np.mean(np.abs(value - level) > 3 * least_jump) > 0.1
+    lone = np.empty(0) if is_fine_print else _isolated(planes, rough)
+    total = sum(plane.size for plane in planes)
     rare_pepper, rare_salt = (
         n / total if (n := np.sum(lone == end)) >= 3 else 0 for end in (low, high)
     )
     # Beside ordinary noise, a few stray pixels are better repaired than left to TV-L¹.
     enough = 0.02 if sigma > 0.015 * (high - low) else 0.006
+    if random_valued <= enough:
+        in_texture = _strays_in_texture(value, around, (low, high), 1.5 * least_jump)
+        random_valued = in_texture if pepper + salt < 0.02 else 0
     return replace(
         rough,
         pepper=float(pepper or rare_pepper),
         salt=float(salt or rare_salt),
         isolated=len(lone) / total,
-        random_valued=float(random_valued) if random_valued > enough else 0.0,
+        random_valued=float(random_valued),
     )
 
 

@@ -19,7 +19,7 @@ _BLOCKS_A_BIN = 400
 _TEXTURE_LEAK = 0.1
 """About how much of its low-frequency energy fine natural texture has at high frequencies."""
 
-_UNMEASURED = (
+UNMEASURED = (
     "no noise could be measured, since the image is too small or flat, so it was not smoothed: "
     "give --sigma or --lam to smooth it"
 )
@@ -40,8 +40,8 @@ class NoiseCurve:
     intensity: tuple[float, ...] = (0.0,)
     variance: tuple[float, ...] = (0.0,)
     doubt: str | None = None
-    sparse: bool = False
-    """So few photons fell that even constant patches are noise."""
+    photon: float = 0.0
+    """The size of one count, if so few fell that even constant patches are noise."""
 
     def at(self, intensity: np.ndarray) -> np.ndarray:
         """Through a table, which is several times faster than interpolating each pixel."""
@@ -128,14 +128,15 @@ def _block_compressed(plane: np.ndarray) -> bool:
 
 
 def _through(
-    intensity: np.ndarray, variance: np.ndarray, trusted: np.ndarray, top: float
+    intensity: np.ndarray, variance: np.ndarray, whiteness: np.ndarray, top: float
 ) -> np.ndarray:
     """The variance at each intensity and at `top`. An untrusted figure is an upper limit."""
+    trusted = whiteness >= max(0.7 * min(whiteness.max(), 1), 0.5)
     if trusted.mean() < 0.5:
-        # Texture nearly everywhere: take a low figure, which does no harm.
-        variance = np.minimum(variance, np.quantile(variance, 0.25))
+        trusted = whiteness >= 0.8
     if not trusted.any():
-        return np.append(variance, variance[-1])
+        # Texture everywhere: take a low figure, which does no harm.
+        return np.minimum(np.append(variance, variance[-1]), np.quantile(variance, 0.25))
     x, y = intensity[trusted], variance[trusted]
     slope = max(np.polyfit(x, y, 1)[0], 0) if len(x) > 2 else 0
     variance = np.minimum(
@@ -158,7 +159,7 @@ def _photon_curve(planes: list[np.ndarray]) -> NoiseCurve | None:
     expected = step * (pairs.mean() - low)
     if not 0.7 < np.mean((pairs[0] - pairs[1]) ** 2) / 2 / expected < 1.3:
         return None
-    return NoiseCurve((low, high), (0.0, step * (high - low)), sparse=True)
+    return NoiseCurve((low, high), (0.0, step * (high - low)), photon=step)
 
 
 def photon_step(values: np.ndarray) -> float:
@@ -169,6 +170,14 @@ def photon_step(values: np.ndarray) -> float:
     return float(steps[0]) if is_lattice and counts[0] > counts[1] > counts[2] else 0.0
 
 
+def _from_differences(planes: list[np.ndarray]) -> NoiseCurve | None:
+    """One variance, where missing pixels leave too few whole blocks. Texture inflates it."""
+    bends = np.concatenate([np.diff(p, 2, axis).ravel() for p in planes for axis in (0, 1)])
+    bends = np.abs(bends[~np.isnan(bends)])
+    # The median of |N(0, 6σ²)| is 1.652σ.
+    return NoiseCurve(variance=((_middle(bends) / 1.652) ** 2,)) if len(bends) > 1000 else None
+
+
 def measure(windows: Sequence[Window]) -> NoiseCurve:
     """The curve of the windows' first channel."""
     planes = [plane for window in windows for plane in window.planes()]
@@ -177,8 +186,12 @@ def measure(windows: Sequence[Window]) -> NoiseCurve:
     pixels = sum(plane.size for plane in planes)
     stride = 1 if pixels < 20_000 else 2 if pixels < 80_000 else 4
     blocks = np.concatenate([_usable_blocks(plane, stride) for plane in planes])
+    missing = sum(int(np.isnan(plane).sum()) for plane in planes)
+    riddled = missing and len(blocks) * stride**2 < 0.3 * (pixels - missing)
+    if riddled and (flat := _from_differences(planes)):
+        return flat
     if len(blocks) < _FEWEST_BLOCKS * (4 // stride) ** 2:
-        return NoiseCurve(doubt=_UNMEASURED)
+        return NoiseCurve(doubt=UNMEASURED)
     centre, spread = float(blocks[:, 0].mean(dtype=float)), float(np.ptp(blocks))
     blocks -= centre
     blocks /= spread
@@ -193,13 +206,11 @@ def measure(windows: Sequence[Window]) -> NoiseCurve:
     whiteness = high / np.maximum(low, 1e-30)
     variance = np.clip((high - _TEXTURE_LEAK * low) / (1 - _TEXTURE_LEAK), high / 4, high)
     top = float(means.max())
-    variance = _through(
-        intensity, variance, whiteness >= max(0.7 * min(whiteness.max(), 1), 0.5), top
-    )
-    coloured = np.median(whiteness) < 0.55 and np.median(low) > 0.01**2
-    if coloured and len(blocks) * stride**2 < 0.15 * pixels:
-        # A drawing or text: constant but for its edges, which are all that was measured.
-        return NoiseCurve(doubt=_UNMEASURED)
+    variance = _through(intensity, variance, whiteness, top)
+    coloured = np.median(whiteness) < 0.68 and np.median(low) > 0.01**2
+    if coloured and len(blocks) * stride**2 < max(0.15 * pixels, 2000):
+        # A drawing, text or a scrap of texture: edges are all that was measured.
+        return NoiseCurve(doubt=UNMEASURED)
     return NoiseCurve(
         tuple((np.append(intensity, top) * spread + centre).tolist()),
         tuple((variance * spread**2).tolist()),

@@ -72,7 +72,7 @@ def _stretches(length: int, size: int, count: int) -> list[slice]:
     return [slice(edge + inset, edge + inset + size) for edge in edges]
 
 
-def _candidates(shape: Shape, volume: bool, budget: int) -> list[Region]:
+def _candidates(shape: Shape, volume: bool, budget: int, density: int) -> list[Region]:
     frames, channels, depth, height, width = shape
     if prod(shape) // channels <= budget and frames * (1 if volume else depth) <= 64:
         size, wanted = (depth if volume else 1, height, width), 64
@@ -80,7 +80,7 @@ def _candidates(shape: Shape, volume: bool, budget: int) -> list[Region]:
         size, wanted = ((24, 48, 48), 64) if volume else ((1, 128, 128), 256)
     room = [max(1, n // s) for n, s in zip((frames, depth, height, width), (1, *size), strict=True)]
     counts = [1, 1, 1, 1]
-    while prod(counts) < wanted and counts != room:
+    while prod(counts) < wanted * density and counts != room:
         open_axes = [axis for axis in (2, 3, 1, 0) if counts[axis] < room[axis]]
         counts[min(open_axes, key=counts.__getitem__)] += 1
     lengths = zip((frames, depth, height, width), (1, *size), counts, strict=True)
@@ -105,13 +105,18 @@ def _content(window: Window) -> float:
 
 
 def draw(
-    read: Callable[[Region], Window], shape: Shape, volume: bool, budget: int, favour_content: bool
+    read: Callable[[Region], Window],
+    shape: Shape,
+    volume: bool,
+    budget: int,
+    favour_content: bool,
+    density: int = 1,
 ) -> list[Window]:
     """About `budget` pixels: the whole image, or else windows spread over it.
 
     With `favour_content`, half of them go where the content is.
     """
-    regions = _candidates(shape, volume, budget)
+    regions = _candidates(shape, volume, budget, density)
     sizes = [prod(part.stop - part.start for part in region[2:]) for region in regions]
     if sum(sizes) <= budget:
         return [read(region) for region in regions]
@@ -125,6 +130,9 @@ def draw(
             varies = bool(np.any(known != known[0]))
             usable[index] = 1 if varies or not favour_content else 1e-6
             content[index] = _content(window) if favour_content else 0
+    if not (content if favour_content else usable).any() and density == 1 and len(regions) >= 64:
+        # All padding so far: look closer, once.
+        return draw(read, shape, volume, budget, favour_content, density=16)
     if not usable.any():
         return [read(regions[0])]
     chance = usable / usable.sum() + (content / content.sum() if content.any() else 0)

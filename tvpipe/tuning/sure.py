@@ -13,7 +13,7 @@ from tvpipe.tuning.sample import Window, mean_over
 from tvpipe.tuning.search import Search
 
 _PROBE_SIZE = 0.05
-_LAPLACE_PROBE_DENSITY = 1 / 16
+_SPARSE_PROBE_DENSITY = 1 / 16
 
 
 def _probe(
@@ -26,9 +26,19 @@ def _probe(
     # Stein's identity for Laplace noise needs the slope after a second draw of that noise.
     # Few pixels get one, so that their neighbours hardly change.
     scale = np.sqrt(variance / 2)
-    signs *= random.random(variance.shape) < _LAPLACE_PROBE_DENSITY
+    signs *= random.random(variance.shape) < _SPARSE_PROBE_DENSITY
     nudge = signs * scale * random.exponential(size=variance.shape).astype(np.float32)
-    return nudge, signs * 2 * scale / _LAPLACE_PROBE_DENSITY
+    return nudge, signs * 2 * scale / _SPARSE_PROBE_DENSITY
+
+
+def _photon_probe(
+    window: Window, photons: Sequence[tuple[float, float]], random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Counts change by whole steps, so their identity takes one photon from a few pixels."""
+    dark, step = np.transpose(photons).astype(np.float32)[..., None, None, None]
+    light = np.nan_to_num(window.pixels - dark, posinf=0, neginf=0)
+    taken = (random.random(light.shape) < _SPARSE_PROBE_DENSITY) & (light > step / 2)
+    return -step * taken, -light * taken / _SPARSE_PROBE_DENSITY
 
 
 def _minimise(
@@ -73,17 +83,28 @@ def _range(
     return start, start / 6, start * 200, 1.4
 
 
-def tune(model: Model, windows: Sequence[Window], variances: Sequence[np.ndarray]) -> Search:
-    """The λ of least estimated mean squared error, given the noise variance at each pixel."""
+def tune(
+    model: Model,
+    windows: Sequence[Window],
+    variances: Sequence[np.ndarray],
+    photons: Sequence[tuple[float, float]] = (),
+) -> Search:
+    """The λ of least estimated mean squared error, given the noise variance at each pixel.
+
+    For sparse counts, `photons` has each channel's dark level and the size of one count.
+    """
     noise_power = mean_over(windows, variances)
     sigma = sqrt(noise_power)
     random = np.random.default_rng(0)
     # Grey stored as colour has one noise in all channels, so the probe must too.
     if all(np.array_equal(w.pixels[1:], w.pixels[:-1], equal_nan=True) for w in windows):
         variances = [variance[:1] for variance in variances]
-    probes = [_probe(variance, sigma, model.noise, random) for variance in variances]
+    if photons:
+        probes = [_photon_probe(window, photons, random) for window in windows]
+    else:
+        probes = [_probe(variance, sigma, model.noise, random) for variance in variances]
     # Every solver has the same minimiser, and the risk needs only a rough one.
-    rough = Method(tol=0.11 if model.noise == "gaussian" else 1e-2, max_iter=300)
+    rough = Method(tol=0.08 if model.noise == "gaussian" else 1e-2, max_iter=300)
     model = replace(model, method=rough, lam=(1.0,) * len(model.channels))
     pairs = [
         [model.problem(f, w.missing, w.weights) for f in (w.pixels, w.pixels + nudge)]
