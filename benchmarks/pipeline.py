@@ -93,6 +93,8 @@ def many(work):
         peaks[count] = peak_memory(*command)[1] / 2**20
         first = time.perf_counter() - began
     again = min(process_time(*command) for _ in range(3))
+    report = process_time(*TVPIPE, "report", work / "out2000")
+    print(f"    a first report takes {report / 2:.0f} ms an image")
     print(
         f"    client and scheduler: {peaks[2000]:.0f} MiB for 2,000 images, "
         f"{peaks[20000]:.0f} MiB for 20,000"

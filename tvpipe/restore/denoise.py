@@ -106,7 +106,7 @@ def _choose(job: Job[Denoise]) -> Choice:
     step, info = job.step, job.info
     by_risk, volume = step.tune == "sure", step.volume and info.shape[2] > 1
     # Coupled colours pool their evidence, so they need fewer pixels.
-    budget = 2**21 if not by_risk else 200_000 if info.rgb else 600_000
+    budget = 2**21 if not by_risk else 150_000 if info.rgb else 600_000
     return choose(step, info, partial(sample.draw, job.read, info.shape, volume, budget, by_risk))
 
 

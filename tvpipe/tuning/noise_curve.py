@@ -7,6 +7,7 @@ noise. White noise is independent between frequencies, so the choice does not bi
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from statistics import NormalDist
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -170,12 +171,15 @@ def photon_step(values: np.ndarray) -> float:
     return float(steps[0]) if is_lattice and counts[0] > counts[1] > counts[2] else 0.0
 
 
-def _from_differences(planes: list[np.ndarray]) -> NoiseCurve | None:
-    """One variance, where missing pixels leave too few whole blocks. Texture inflates it."""
+def _from_differences(planes: list[np.ndarray], quantile: float = 0.5) -> NoiseCurve | None:
+    """One variance, where there are too few whole, flat blocks. Texture inflates it."""
     bends = np.concatenate([np.diff(p, 2, axis).ravel() for p in planes for axis in (0, 1)])
-    bends = np.abs(bends[~np.isnan(bends)])
-    # The median of |N(0, 6σ²)| is 1.652σ.
-    return NoiseCurve(variance=((_middle(bends) / 1.652) ** 2,)) if len(bends) > 1000 else None
+    bends = np.abs(bends[np.abs(bends) > 0])
+    if len(bends) < 1000:
+        return None
+    # A second difference of white noise has the variance 6σ².
+    deviation = float(np.quantile(bends, quantile)) / NormalDist().inv_cdf((1 + quantile) / 2)
+    return NoiseCurve(variance=(deviation**2 / 6,))
 
 
 def measure(windows: Sequence[Window]) -> NoiseCurve:
@@ -211,6 +215,9 @@ def measure(windows: Sequence[Window]) -> NoiseCurve:
     if coloured and len(blocks) * stride**2 < max(0.15 * pixels, 2000):
         # A drawing, text or a scrap of texture: edges are all that was measured.
         return NoiseCurve(doubt=UNMEASURED)
+    if whiteness.max() < 0.8 and (flat := _from_differences(planes, quantile=0.25)):
+        # Between the strokes of small print there is room for three pixels, if not for a block.
+        variance = np.minimum(variance, flat.variance[0] / spread**2)
     return NoiseCurve(
         tuple((np.append(intensity, top) * spread + centre).tolist()),
         tuple((variance * spread**2).tolist()),
