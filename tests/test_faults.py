@@ -32,6 +32,7 @@ def undisturbed(tmp_path_factory):
 @pytest.mark.parametrize(
     ("victim", "stage"),
     [
+        ("worker", "start"),
         ("worker", "tiles"),
         ("scheduler", "tiles"),
         ("run", "tune"),

@@ -185,6 +185,17 @@ def _local(site: Site, processes: bool) -> LocalCluster:
     )
 
 
+def _start_local(site: Site, processes: bool) -> LocalCluster:
+    """Dask replaces a worker that dies, except while it starts."""
+    for _ in range(2):
+        with contextlib.suppress(RuntimeError):
+            return _local(site, processes)
+    try:
+        return _local(site, processes)
+    except RuntimeError as error:
+        raise RunError(f"the local workers do not start: {error.__cause__ or error}") from error
+
+
 def _stop(engine: LocalCluster) -> None:
     """Kill the workers outright. Their writes are whole or absent, and a tile may take long."""
     for worker in engine.workers.values():
@@ -210,7 +221,7 @@ def connected(
         elif client is None:
             if site.cluster == "local":
                 stack.enter_context(dask.config.set(_LOCAL))
-                engine = _local(site, processes)
+                engine = _start_local(site, processes)
                 stack.callback(_stop, engine)
             else:
                 engine = stack.enter_context(jobqueue_cluster(site))

@@ -45,14 +45,15 @@ class Plan:
         if claims := folder.read(CLAIMS):
             for parent in {(folder.root / name).parent for name in claims}:
                 parent.remove_partials(recursive=False)
-            held, recorded = (
-                Holdings(folder, self.setup.settings).held,
-                {r["name"] for r in folder.records()},
-            )
+            failed = {record["name"] for record in folder.records() if record["status"] == "failed"}
+            for record in folder.records():
+                if record["name"] not in failed:
+                    claims.pop(record["name"], None)
+            held = Holdings(folder, self.setup.settings).held if claims else {}
             claims = {
                 name: claim
                 for name, claim in claims.items()
-                if self._stays(held[name], name in recorded)
+                if self._stays(held[name], name in failed)
             }
             folder.write(CLAIMS, claims)
         unfinished = {digest(name) for name in claims}
@@ -62,10 +63,10 @@ class Plan:
         folder.set_job(self.setup.settings, overwriting=False)
         folder.sweep()
 
-    def _stays(self, entry: Held, recorded: bool) -> bool:
+    def _stays(self, entry: Held, failed: bool) -> bool:
         """Whether a claim still has a use. An unfinished result whose input has gone is removed."""
-        if recorded:
-            return entry.fingerprint is None and bool(entry.outputs)
+        if failed:
+            return bool(entry.outputs)
         source = Location(entry.source)
         if not source.is_local or source.exists():
             return True
