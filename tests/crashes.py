@@ -107,6 +107,7 @@ def crash_and_resume(inputs, expected, folder: Path, victim, stage, seed):
             scheduler = stack.enter_context(dask("scheduler", folder))
             for _ in range(WORKERS):
                 stack.enter_context(dask("worker", folder))
+            wait_for((folder / "scheduler.json").exists)
             where = ["--config", site_file(folder)]
         run = stack.enter_context(started(*TVPIPE, *arguments(inputs, output, *where)))
         wait_for(lambda: any(output.glob(STAGES[stage])) or run.poll() is not None)

@@ -21,14 +21,14 @@ class PrimalDual:
         self.lam = float(state.lam.min())
         self.accelerated = state.problem.noise == "gaussian"
         # Constants from a search on photographs, for λ from 4 to 80 and every model.
-        self.tau = (1 / self.lam if self.accelerated else 0.1 * state.spread) / (3 if warm else 1)
+        self.tau = (0.5 / self.lam if self.accelerated else 0.1 * state.spread) / (3 if warm else 1)
         self.squared_norm = 8 + 4 * state.grid.z_scale**2
 
     def _next_step(self) -> tuple[float, float, float]:
         tau = self.tau
         if self.accelerated:
-            # Their Algorithm 2, with a convexity constant of λ/2.
-            theta = 1 / sqrt(1 + self.lam * tau)
+            # Their Algorithm 2, with a convexity constant of 0.35λ.
+            theta = 1 / sqrt(1 + 0.7 * self.lam * tau)
         else:
             # τ falls as 1/√k to a floor, where this is their Algorithm 1.
             relative = tau / self.state.spread
