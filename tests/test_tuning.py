@@ -9,7 +9,7 @@ from skimage import data
 import tvpipe
 from tests.helpers import add_noise, psnr, rms, to_uint8
 from tvpipe.tuning import noise_curve
-from tvpipe.tuning.sample import Window
+from tvpipe.tuning.window import Window
 
 CLEAN = data.camera()[60:316, 130:386]
 

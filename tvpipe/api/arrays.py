@@ -12,11 +12,16 @@ from tvpipe.core.errors import SettingsError
 from tvpipe.core.geometry import Tiling
 from tvpipe.core.machine import usable_cores
 from tvpipe.core.steps import Denoise, Inpaint, Restore
+from tvpipe.core.validation import Nodata, Settings
 from tvpipe.restore.job import Job
 from tvpipe.restore.outcome import Outcome
 from tvpipe.restore.stages import MemoryLedger, run_stages
 from tvpipe.restore.steps import stages_of
 from tvpipe.restore.tile_size import choose_tile
+
+
+class _Marker(Settings):
+    nodata: Nodata = None
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,15 @@ class Result:
     color: str | None
     tuning: tuple[dict[str, Any], ...]
     warnings: tuple[str, ...]
+    noise_kind: str | None = None
+    """What was found, such as "correlated, uneven"; None if nothing was measured."""
+    repaired: int | None = None
+    """Pixels that were taken for impulses and replaced."""
+    change: float | None = None
+    """The RMS change over the input's standard deviation."""
+    largest_change: float | None = None
+    largest_change_at: tuple[int, ...] | None = None
+    """An index into `image`; None if nothing changed."""
 
 
 def denoise(
@@ -45,6 +59,7 @@ def denoise(
     weights: Any = None,
     spacing: Sequence[float] | None = None,
     workers: int | None = None,
+    nodata: float | None = None,
     **options: Any,
 ) -> Result:
     """Minimise TV(u) + Σ λ·w·F(u, f), on intensities divided by `data_range`.
@@ -54,17 +69,17 @@ def denoise(
     is measured and the model and λ are chosen. The solver stops on the duality gap.
 
     `options` are the command line's model, solver and tile options: noise, lam, sigma, tune,
-    tv, color, anscombe, volume, data_range, solver, tol, max_iter, tile and halo.
+    strength, tv, color, anscombe, volume, data_range, solver, tol, max_iter, tile and halo.
     Leading axes are independent planes unless `volume=True`; `spacing` is then a voxel's size
     in z, y and x. Three channels are taken as RGB; any other number are solved separately.
-    NaN stays NaN. A Dask or Zarr array gives a lazy `image`.
+    NaN and `nodata` values are missing, and stay. A Dask or Zarr array gives a lazy `image`.
 
     >>> noisy = np.random.default_rng(0).normal(0.5, 0.1, (64, 64))
     >>> bool(denoise(noisy, lam=5).image.std() < 0.01)
     True
     """
     step = Denoise.of({**options, "weights": None if weights is None else "array"})
-    return _restore(step, array, channel_axis, spacing, workers, weights=weights)
+    return _restore(step, array, channel_axis, spacing, workers, nodata, weights=weights)
 
 
 def inpaint(
@@ -75,11 +90,12 @@ def inpaint(
     weights: Any = None,
     spacing: Sequence[float] | None = None,
     workers: int | None = None,
+    nodata: float | None = None,
     **options: Any,
 ) -> Result:
     """Fill the pixels where `mask` is true, with the least TV (Chan and Shen, 2002).
 
-    `mask` may lack the channel axis and leading axes; "nodata" marks NaN and infinities.
+    `mask` may lack the channel axis and leading axes; "nodata" marks the missing pixels.
     `method="h1"` minimises Σ|∇u|² instead. Known pixels stay as they are, unless `lam` asks
     for them to be denoised. The other `options` are tv, color, volume, data_range, solver,
     tol, max_iter, tile and halo, as for `denoise`.
@@ -93,7 +109,9 @@ def inpaint(
         raise SettingsError(f"mask must be an array or 'nodata', not {mask!r}")
     step = Inpaint.of({**options, "mask": named, "weights": None if weights is None else "array"})
     marks = mask if named == "array" else None
-    return _restore(step, array, channel_axis, spacing, workers, weights=weights, mask=marks)
+    return _restore(
+        step, array, channel_axis, spacing, workers, nodata, weights=weights, mask=marks
+    )
 
 
 def _restore(
@@ -102,6 +120,7 @@ def _restore(
     channel_axis: int | None,
     spacing: Sequence[float] | None,
     workers: int | None,
+    nodata: float | None,
     **companions: Any,
 ) -> Result:
     if spacing is not None and not (np.shape(spacing) == (3,) and np.min(spacing) > 0):
@@ -113,7 +132,7 @@ def _restore(
     array = as_array(array)
     layout = Layout.of(tuple(array.shape), channel_axis, step.volume)
     info = layout.info(layout.shape, array.dtype, None if spacing is None else list(spacing))
-    info = replace(info, rgb=info.shape[1] == 3)
+    info = replace(info, rgb=info.shape[1] == 3).with_nodata(_Marker.of({"nodata": nodata}).nodata)
     sources = {}
     for role, given in companions.items():
         if given is not None:
@@ -139,14 +158,14 @@ def _restore(
         from tvpipe.api.lazy import lazy_result
 
         image, outcome = lazy_result(job)
-        return replace(_result(image, outcome), iterations=None, converged=None)
+        return replace(_result(image, outcome, source), iterations=None, converged=None)
 
     threads = min(workers or usable_cores(), len(tiling))
     if threads == 1:
-        return _result(sink.array, run_stages(stages_of(job)))
+        return _result(sink.array, run_stages(stages_of(job)), source)
     pool = ThreadPoolExecutor(threads)
     try:
-        return _result(sink.array, run_stages(stages_of(job), pool.map))
+        return _result(sink.array, run_stages(stages_of(job), pool.map), source)
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -157,7 +176,8 @@ def _as_dask(array: Any) -> Any:
     return array if isinstance(array, dask.array.Array) else dask.array.from_zarr(array)
 
 
-def _result(image: Any, outcome: Outcome) -> Result:
+def _result(image: Any, outcome: Outcome, source: ArrayImage) -> Result:
+    at, axes, layout = outcome.largest_change_at, source.info.axes, source.layout
     return Result(
         image=image,
         lam=None if outcome.lam is None else tuple(outcome.lam),
@@ -168,5 +188,10 @@ def _result(image: Any, outcome: Outcome) -> Result:
         noise=outcome.noise,
         color=outcome.color,
         tuning=tuple(outcome.tuning),
-        warnings=tuple(outcome.warnings),
+        warnings=(*source.info.warnings, *outcome.warnings),
+        noise_kind=outcome.noise_kind,
+        repaired=outcome.repaired,
+        change=outcome.change,
+        largest_change=outcome.largest_change,
+        largest_change_at=None if at is None else layout.position(dict(zip(axes, at, strict=True))),
     )

@@ -1,6 +1,6 @@
 """Present a user's array as a tczyx image, without copying it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import prod
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tvpipe.core.errors import SettingsError
-from tvpipe.core.image import ImageInfo, Region, Shape
+from tvpipe.core.image import AXES, ImageInfo, Region, Shape
 
 
 def as_array(value: Any) -> Any:
@@ -77,6 +77,11 @@ class Layout:
         }
         parts |= dict(zip(self.others[::-1], region[: 2 - self.volume : -1], strict=False))
         return tuple(parts.get(a, region[1]) if n > 1 else slice(0, 1) for a, n in enumerate(shape))
+
+    def position(self, place: Mapping[str, int]) -> tuple[int, ...]:
+        """The index in the array of one sample, given by the letters of its axes."""
+        region = tuple(slice(place.get(axis, 0), place.get(axis, 0) + 1) for axis in AXES)
+        return tuple(part.start for part in self.index(region, self.shape))
 
     def to_five_axes(self, piece: np.ndarray) -> np.ndarray:
         """A view of a piece that `index` cut."""

@@ -17,7 +17,7 @@ from tvpipe.core.errors import SettingsError
 from tvpipe.core.location import Location
 from tvpipe.images.discovery import STATE_FOLDER
 
-FORMAT = 1
+FORMAT = 2
 CLAIMS = "claims.json"
 """By name: the source, its earlier results, and the suffixes of the results begun."""
 MANIFESTS = ("manifest.jsonl", "manifest.csv")
@@ -91,7 +91,7 @@ class OutputFolder:
 
     def records(self) -> Iterator[Record]:
         """Every current record, in no order, one at a time."""
-        return (record for record, _ in self._lines(self._files()))
+        return (manifest.completed(record) for record, _ in self._lines(self._files()))
 
     def fold(self, without: Collection[str] = ()) -> None:
         """Rewrite the records and both manifests, sorted, holding only their keys in memory."""

@@ -23,17 +23,21 @@ class Held(NamedTuple):
     """How today's settings differ from those of its result."""
 
 
+_ADDED: dict[str, dict[str, Any]] = {"job": {"nodata": None}, "denoise": {"strength": 1.0}}
+"""Options that earlier releases lacked, with the values that do what those did."""
+
+
 def _flat(settings: dict[str, Any]) -> dict[str, Any]:
-    flat = {key: value for key, value in settings.items() if key != "steps"}
+    flat = _ADDED["job"] | {key: value for key, value in settings.items() if key != "steps"}
     flat["steps"] = [name for step in settings["steps"] for name in step]
     for number, step in enumerate(settings["steps"], 1):
         prefix = f"step {number}: " if len(settings["steps"]) > 1 else ""
-        flat |= {prefix + key: value for options in step.values() for key, value in options.items()}
+        for name, options in step.items():
+            flat |= {prefix + key: value for key, value in (_ADDED.get(name, {}) | options).items()}
     return flat
 
 
 def differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
-    """A key that only a later release knows is no difference."""
     if old != new:
         before, now = _flat(old), _flat(new)
         for key in (key for key in now if key in before and before[key] != now[key]):

@@ -28,7 +28,7 @@ from tvpipe.restore.steps import result_info, stages_of
 from tvpipe.restore.tile_size import choose_tile
 from tvpipe.stores.formats import Format, is_published, withdraw
 from tvpipe.stores.pyramid import Pyramid
-from tvpipe.tuning.choose import per_channel
+from tvpipe.tuning.models import per_channel
 
 _SMALL_SAMPLES = 2**20
 _STAGING_SAMPLES = 2**25

@@ -17,6 +17,7 @@ FIELDS = (
     *("shape", "axes", "dtype", "data_range", "noise", "color", "lam", "sigma"),
     *("iterations", "converged", "error_bound", "residual_rms", "rmse", "psnr", "ssim"),
     *("tiles", "halo", "seconds", "residual", "tuning", "noise_curve", "settings", "fingerprint"),
+    *("noise_kind", "repaired", "change", "largest_change", "largest_change_at", "noise_level"),
 )
 
 
@@ -32,6 +33,11 @@ def _finite(value: Any) -> Any:
 def new_record(**values: Any) -> Record:
     blank = dict.fromkeys(FIELDS) | {"schema": SCHEMA, "version": __version__, "warnings": []}
     return dict(_finite(blank | values))
+
+
+def completed(record: Record) -> Record:
+    """A record of any release, with null in the fields that were added since."""
+    return dict.fromkeys(FIELDS) | record
 
 
 def to_line(record: Record) -> bytes:

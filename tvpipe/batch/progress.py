@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tvpipe.batch.manifest import Record
+from tvpipe.core.advice import kind_of
 from tvpipe.core.text import printable
 
 log = logging.getLogger("tvpipe")
@@ -25,6 +26,13 @@ class Report:
 
 
 @dataclass
+class Warned:
+    example: str
+    text: str
+    images: int = 0
+
+
+@dataclass
 class Progress:
     images: int = 0
     """Inputs that this run has to do."""
@@ -33,6 +41,8 @@ class Progress:
     done: int = 0
     failed: int = 0
     warned: int = 0
+    warnings: dict[str, Warned] = field(default_factory=dict)
+    """By kind."""
     pixels: float = 0.0
     weight: float = 0.0
     """All the work, judged by file sizes, since pixel counts are known only later."""
@@ -69,6 +79,8 @@ class Progress:
         self.done += 1
         self.warned += bool(report.warnings)
         log.info("done: %s", printable(report.name))
+        for kind, text in {kind_of(text): text for text in report.warnings}.items():
+            self.warnings.setdefault(kind, Warned(report.name, text)).images += 1
         for warning in report.warnings:
             log.info("warning: %s: %s", printable(report.name), warning)
 

@@ -69,7 +69,8 @@ class Work:
         return setup.folder.state / "work" / digest(self.name) / self.fingerprint
 
     def image(self, setup: Setup, series: int = 0) -> ImageFile:
-        return ImageFile(self.source.location, self.source.version, setup.recipe.axes, series)
+        source, recipe = self.source, setup.recipe
+        return ImageFile(source.location, source.version, recipe.axes, series, nodata=recipe.nodata)
 
     def companion(self, role: str, like: ImageFile) -> ImageFile | None:
         """Read with the image's own --axes and series, where it has as many."""

@@ -56,8 +56,13 @@ def _print_summary(progress: Progress, output: str) -> None:
         f" ({progress.pixels / 1e6 / progress.seconds:.1f} megapixels/s)" if progress.pixels else ""
     )
     print(f"{counts}{others}, in {progress.seconds:.1f} s{rate}")
+    if progress.warned:
+        print(f"{progress.warned} with warnings:")
+    for each in sorted(progress.warnings.values(), key=lambda each: (-each.images, each.text)):
+        which = "1 image," if each.images == 1 else f"{each.images} images, such as"
+        print(printable(f"  {which} {each.example}: {each.text}"))
     if progress.failed or progress.warned:
-        print(f"{progress.warned} with warnings. To see which: tvpipe report {shlex.quote(output)}")
+        print(f"To see them all: tvpipe report {shlex.quote(output)}")
     print(f"Manifest: {output}/manifest.jsonl")
 
 

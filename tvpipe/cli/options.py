@@ -40,6 +40,9 @@ Lam = Annotated[
 Sigma = Annotated[
     Text, _value(_MODEL, "NUMBER", "The noise's standard deviation, in the image's own units.")
 ]
+Strength = Annotated[
+    Text, _value(_MODEL, "NUMBER", "Scales the tuned smoothing: 2 is more, 0.5 less. Default: 1.")
+]
 Tune = Annotated[Text, _value(_MODEL, "NAME", "How λ is chosen: sure (default) or discrepancy.")]
 Tv = Annotated[Text, _value(_MODEL, "NAME", "isotropic (default) or anisotropic.")]
 Color = Annotated[Text, _value(_MODEL, "NAME", "auto (default), coupled, opponent or separate.")]
@@ -105,6 +108,9 @@ Output = Annotated[
 ]
 Axes = Annotated[
     Text, _value(_FILES, "LETTERS", "The file's axes, such as zyx or yxc, in place of the guess.")
+]
+Nodata = Annotated[
+    Text, _value(_FILES, "VALUE", "The value of missing pixels, where the file does not name one.")
 ]
 Format = Annotated[
     Text, _value(_FILES, "NAME", "ome-zarr (default), ome-zarr-0.4, ome-tiff or png.")

@@ -1,6 +1,6 @@
 """What every layer knows about an image: five axes, t, c, z, y and x, and its metadata."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import prod
 from typing import Any, Protocol
 
@@ -9,6 +9,7 @@ import numpy as np
 from tvpipe.core.units import METRES
 
 AXES = "tczyx"
+_FILL = 1e30
 
 Shape = tuple[int, ...]
 Region = tuple[slice, ...]
@@ -64,6 +65,21 @@ class ImageInfo:
         low = -(2 ** (bits - 1)) if dtype.kind == "i" else 0
         return low, low + 2**bits - 1
 
+    def with_nodata(self, value: float | None) -> "ImageInfo":
+        """With the user's mark for missing pixels, where the file has none of its own."""
+        own, (low, high) = self.nodata, self.limits
+        if value is None or value == own:
+            return self
+        if own is not None and abs(own) < _FILL:
+            cause = f"the file marks missing pixels itself: try --nodata {own:.17g}"
+        elif not low <= value <= high or (value % 1 and not self.dtype.startswith("float")):
+            cause = (
+                f"the image cannot hold that value: {self.dtype} spans {low:.10g} to {high:.10g}"
+            )
+        else:
+            return replace(self, nodata=value)
+        return replace(self, warnings=(*self.warnings, f"nodata was not used, since {cause}"))
+
     @property
     def colour_channels(self) -> tuple[int, ...]:
         return tuple(channel for channel in range(self.shape[1]) if channel not in self.alpha)
@@ -116,7 +132,7 @@ class Sink(Protocol):
 def missing_in(pixels: np.ndarray, nodata: float | None) -> np.ndarray | None:
     """Where pixels have no value; None if all have one. Floats past 10³⁰ are fill values."""
     with np.errstate(over="ignore"):
-        missing = ~(np.abs(pixels) < 1e30) if pixels.dtype.kind == "f" else None
+        missing = ~(np.abs(pixels) < _FILL) if pixels.dtype.kind == "f" else None
         if nodata is not None:
             missing = pixels == nodata if missing is None else missing | (pixels == nodata)
     return missing if missing is not None and missing.any() else None

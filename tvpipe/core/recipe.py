@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from tvpipe.core.location import without_secrets
 from tvpipe.core.steps import STEPS, Step
-from tvpipe.core.validation import Choice, OneOrMore, Settings, Text, unknown_key
+from tvpipe.core.validation import Choice, Nodata, OneOrMore, Settings, Text, unknown_key
 from tvpipe.core.yaml_file import read_yaml
 
 RecipeLike = str | os.PathLike[str] | Mapping[str, Any]
@@ -17,6 +17,7 @@ class Recipe(Settings):
     output: Text | None = None
     steps: Annotated[tuple[Any, ...], OneOrMore] = ()
     axes: Text | None = None
+    nodata: Nodata = None
     format: Annotated[Literal["ome-zarr", "ome-zarr-0.4", "ome-tiff", "png"], Choice] = "ome-zarr"
     dtype: Annotated[Literal["same", "float32"], Choice] = "same"
     reference: Text | None = None

@@ -64,6 +64,7 @@ class Denoise(Restore):
     sigma: PerChannel | None = None
     tune: Annotated[Literal["sure", "discrepancy"], Choice] = "sure"
     anscombe: bool = False
+    strength: Annotated[Positive, Field(ge=0.01, le=100)] = 1.0
 
     @property
     def fidelity(self) -> str:
@@ -92,6 +93,8 @@ class Denoise(Restore):
             found.append("solver gradient-descent cannot do anisotropic TV: primal-dual can")
         if self.lam is not None and self.tune == "discrepancy":
             found.append("tune discrepancy chooses lam: give one or the other")
+        if self.lam is not None and self.strength != 1:
+            found.append("strength scales a tuned lam: give one or the other")
         return found
 
 

@@ -3,9 +3,10 @@
 import difflib
 import os
 from collections.abc import Mapping
+from math import isfinite
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from tvpipe.core.errors import SettingsError
 
@@ -36,6 +37,12 @@ def _listed(value: Any) -> Any:
 Choice = BeforeValidator(_spelling)
 OneOrMore = BeforeValidator(_listed)
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_plain)]
+Nodata = Annotated[
+    float | None,
+    BeforeValidator(_plain),
+    # NaN and infinities are always missing, and JSON could not store them.
+    AfterValidator(lambda value: value if value is not None and isfinite(value) else None),
+]
 Whole = Annotated[int, BeforeValidator(_plain)]
 Text = Annotated[str, Field(min_length=1), BeforeValidator(_as_text)]
 

@@ -65,6 +65,7 @@ class ImageFile:
     series: int = 0
     role: str = ""
     """For messages about a file other than the input: "mask", "weights", "reference"."""
+    nodata: float | None = None
 
     def _blame(self) -> contextlib.AbstractContextManager[None]:
         return _blaming_the_file(f"{self.role} {self.location}: " if self.role else "")
@@ -76,7 +77,8 @@ class ImageFile:
     @cached_property
     def info(self) -> ImageInfo:
         with self._blame():
-            return _open(self.location, self.version, self.axes)[self.series].info
+            info = _open(self.location, self.version, self.axes)[self.series].info
+        return info.with_nodata(self.nodata)
 
     def read(self, region: Region) -> np.ndarray:
         with self._blame():

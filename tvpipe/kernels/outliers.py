@@ -71,3 +71,51 @@ def unmark_peaks(plane: Any, extreme: Any, found: Any) -> None:
                         outer, outer_count = outer + drop, outer_count + 1
             if inner_count >= 3 and farthest * outer_count < 0.7 * outer:
                 found[y, x] = False
+
+
+@kernel
+def unmark_print(plane: Any, found: Any) -> None:
+    """Unmark a dot that has thin strokes of its own ink close by, as a decimal point has."""
+    height, width = plane.shape
+    for y in range(height):
+        for x in range(width):
+            if not found[y, x]:
+                continue
+            ink = plane[y, x]
+            jump = max(abs(ink - _at(plane, y - 1, x)), abs(ink - _at(plane, y + 1, x)))
+            strokes = 0
+            for j in range(max(y - 6, 0), min(y + 7, height)):
+                for i in range(max(x - 6, 0), min(x + 7, width)):
+                    if abs(plane[j, i] - ink) > 0.12 * jump or (j == y and i == x):
+                        continue
+                    across = min(abs(_at(plane, j, i - 2) - ink), abs(_at(plane, j, i + 2) - ink))
+                    down = min(abs(_at(plane, j - 2, i) - ink), abs(_at(plane, j + 2, i) - ink))
+                    strokes += max(across, down) > 0.6 * jump and not found[j, i]
+            found[y, x] = strokes < 3
+
+
+@kernel
+def mark_pairs(plane: Any, least_jump: float, found: Any) -> None:
+    """Mark pixels that are equally far from all around them but a few other faulty ones."""
+    height, width = plane.shape
+    for y in range(height):
+        for x in range(width):
+            value = plane[y, x]
+            total, count, side = 0.0, 0, 0.0
+            for j in range(-1, 2):
+                for i in range(-1, 2):
+                    side += (value > _at(plane, y + j, x + i)) - 0.5
+            side = 1.0 if side > 0 else -1.0
+            for j in range(-1, 2):
+                for i in range(-1, 2):
+                    drop = side * (value - _at(plane, y + j, x + i))
+                    if drop > least_jump:
+                        total, count = total + drop, count + 1
+            if count < 7:
+                continue
+            level = 0
+            for j in range(-2, 3):
+                for i in range(-2, 3):
+                    drop = side * (value - _at(plane, y + j, x + i))
+                    level += abs(drop * count - total) < 0.2 * total
+            found[y, x] |= level >= 20

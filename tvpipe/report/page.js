@@ -9,13 +9,13 @@ const CHANNEL_COLOURS = ["#c9372c", "#1a7f37", "#0b5cad", "#8250df", "#a85d00"];
 const STATES = ["failed", "warning", "done"];
 const COLUMNS = [
   ["name", "Image"], ["state", "Status"], ["size", "Shape"], ["noise", "Noise"], ["sigma", "σ"], ["lam", "λ"],
-  ["error_bound", "Error bound"], ["residual_rms", "Residual RMS"], ["psnr", "PSNR"], ["seconds", "Seconds"],
+  ["error_bound", "Error bound"], ["residual_rms", "Residual RMS"], ["change", "Change"], ["psnr", "PSNR"], ["seconds", "Seconds"],
 ];
 const rows = data.rows.sort((a, b) => (a.name < b.name ? -1 : 1));
 for (const row of rows) {
   row.state = row.status === "failed" ? "failed" : row.warnings.length ? "warning" : "done";
   row.size = row.shape && row.shape.join("×");
-  row.text = [row.name, row.noise, row.error, ...row.warnings].join(" ").toLowerCase();
+  row.text = [row.name, row.noise, row.error, ...row.warnings, ...row.kinds].join(" ").toLowerCase();
 }
 const view = { column: "state", direction: 1, page: 0, rows, selected: null };
 
@@ -81,6 +81,8 @@ function showDetails(key, image) {
   const facts = {
     input: image.source, result: image.output, type: `${image.dtype} (${image.axes})`, colour: image.color,
     σ: list(image.sigma), λ: list(image.lam), iterations: image.iterations, SSIM: number(image.ssim),
+    noise: image.noise_kind, "pixels repaired": image.repaired,
+    "largest change": image.largest_change_at && `${number(image.largest_change)} at (${image.largest_change_at.join(", ")})`,
   };
   const known = Object.entries(facts).filter(([, value]) => value).map((fact) => fact.join(": "));
   byId("image-facts").textContent = known.concat(image.note || []).join(" · ");
@@ -128,7 +130,7 @@ function showTrouble() {
   if (failed.length > MOST_LISTED) linkTo(add(failures, "li"), `all ${failed.length}`, "failed", "");
   const kinds = new Map();
   for (const row of warned) {
-    for (const text of row.warnings) (kinds.get(text) || kinds.set(text, []).get(text)).push(row.name);
+    for (const text of new Set(row.kinds)) (kinds.get(text) || kinds.set(text, []).get(text)).push(row.name);
   }
   for (const [text, names] of [...kinds].sort((a, b) => b[1].length - a[1].length).slice(0, MOST_LISTED)) {
     const others = names.length > 1 ? ` and ${names.length - 1} more` : "";

@@ -4,6 +4,7 @@ import base64
 import json
 import re
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from importlib import resources
 from itertools import islice
@@ -17,6 +18,7 @@ from tvpipe.batch.folder import OutputFolder
 from tvpipe.batch.manifest import Record
 from tvpipe.batch.status import status_of
 from tvpipe.batch.work import digest, is_version_in
+from tvpipe.core.advice import kind_of
 from tvpipe.core.errors import SettingsError, TvpipeError
 from tvpipe.core.location import Location
 from tvpipe.core.machine import usable_cores
@@ -31,7 +33,7 @@ _MOST_EMBEDDED = 16
 _SIGNATURE = b'<meta name="generator" content="tvpipe">'
 _DETAILS = (
     *("source", "output", "axes", "dtype", "color", "lam", "sigma", "iterations", "ssim"),
-    *("tuning", "noise_curve"),
+    *("tuning", "noise_curve", "noise_kind", "repaired", "largest_change", "largest_change_at"),
 )
 _COLUMNS = (
     "status",
@@ -41,6 +43,7 @@ _COLUMNS = (
     "noise",
     "error_bound",
     "residual_rms",
+    "change",
     "psnr",
     "seconds",
 )
@@ -65,6 +68,7 @@ def _details(folder: OutputFolder, site: Site, record: Record) -> dict[str, Any]
         return details | {"note": "No crops: the input has changed or gone since this result."}
     try:
         before = ImageFile(source, version, record["settings"]["axes"], record["series"] or 0)
+        before = replace(before, nodata=record["settings"].get("nodata"))
         after = ImageFile(folder.root / record["output"], _key(site, record), role="result")
         crops = crops_of(before, after, _CROP)
     except (TvpipeError, OSError) as error:
@@ -97,6 +101,7 @@ def _row(site: Site, record: Record) -> dict[str, Any]:
     row["name"] = record["name"] + (
         "" if record["series"] is None else f" (series {record['series']})"
     )
+    row["kinds"] = [kind_of(text) for text in record["warnings"]]
     row |= {"sigma": mean(record["sigma"]), "lam": mean(record["lam"])}
     return row | {"key": _key(site, record) if record["status"] == "done" else None}
 

@@ -84,7 +84,8 @@ def _degrade(job: Job[Degrade], mean: float, index: int) -> None:
         inner = within(core, region)[1:]
         noisy = to_stored(_by_block(job, region, draw)[0][inner], job.result)
         np.copyto(noisy, window.pixels[inner], where=kept[inner], casting="unsafe")
-        note.add_residual(window.pixels[inner], noisy, kept[inner])
+        for c in job.info.colour_channels:
+            note.add_channel(core, c, window.pixels[inner][c], noisy[c], kept[inner][c])
         job.sink.write(core, noisy[None])
     job.ledger.save(f"tile/{index}", note)
 
@@ -102,7 +103,7 @@ def degrade(job: Job[Degrade]) -> Stages[Outcome]:
         sums = yield [Task(partial(_sum, job, pieces.core(i))) for i in range(len(pieces))]
         mean = sum(total for total, _ in sums) / max(sum(count for _, count in sums), 1)
     yield from job.each_tile("tile", partial(_degrade, job, mean))
-    outcome = Outcome.of((yield from job.notes("tile", range(len(job.tiling)))))
+    outcome = Outcome.of((yield from job.notes("tile", range(len(job.tiling)))), job.info.axes)
     outcome.noise = job.step.noise
     outcome.sigma = [job.step.sigma] * job.info.shape[1] if job.step.sigma else None
     return outcome

@@ -11,7 +11,7 @@ from tvpipe.restore.outcome import TileNote
 from tvpipe.solvers.inpainting import exact_problem, fill
 from tvpipe.solvers.model import Model
 from tvpipe.solvers.problem import PINNED
-from tvpipe.tuning.sample import Window
+from tvpipe.tuning.window import Window
 
 
 @dataclass(frozen=True)

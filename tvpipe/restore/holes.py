@@ -15,7 +15,7 @@ from tvpipe.restore.job import Job
 from tvpipe.restore.outcome import TileNote
 from tvpipe.restore.stages import Stages, Task
 from tvpipe.solvers.inpainting import block_sums
-from tvpipe.tuning.sample import Window
+from tvpipe.tuning.window import Window
 
 MOST_SAMPLES = 2**22
 """A larger patch is solved at a reduced size, which bounds its memory."""

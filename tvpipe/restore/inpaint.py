@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from tvpipe.core import advice
 from tvpipe.core.errors import ImageError
 from tvpipe.core.geometry import grow, overlap, within
 from tvpipe.core.image import Region, Shape
@@ -12,10 +13,10 @@ from tvpipe.core.steps import Inpaint
 from tvpipe.restore.filling import Filler
 from tvpipe.restore.holes import COVERS_EVERYTHING, Patch, fill_wide_holes
 from tvpipe.restore.job import Job
-from tvpipe.restore.outcome import UNCONVERGED, Outcome, TileNote, to_stored
+from tvpipe.restore.outcome import Outcome, TileNote, account_of, to_stored
 from tvpipe.restore.stages import Stages
 from tvpipe.restore.tile_size import halo_for, margins
-from tvpipe.tuning.choose import base_models, choose_color
+from tvpipe.tuning.models import base_models, choose_color
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class TileFiller:
         inner = within(core, region)[1:]
         window = job.read(region)
         unknown = self.filler.unknown(job, region, window)
-        before, colours = window.pixels[inner], list(job.info.colour_channels)
+        before = window.pixels[inner]
         result, note = before.astype(job.result.dtype), TileNote()
         if self.filler.joint or unknown[inner].any():
             u = self.filler.fill(window, unknown, note, self._pins(job, region, unknown.shape))[
@@ -66,7 +67,9 @@ class TileFiller:
             changed = (changed | (~unknown[inner] & self.filler.joint)) & np.isfinite(u)
             changed[list(job.info.alpha)] = False
             result[changed] = to_stored(u[changed], job.result)
-        note.add_residual(before[colours], result[colours], unknown[inner][colours])
+        for channel in job.info.colour_channels:
+            skip = unknown[inner][channel]
+            note.add_channel(core, channel, before[channel], result[channel], skip)
         return result, note, {}
 
 
@@ -92,12 +95,14 @@ def inpaint(job: Job[Inpaint]) -> Stages[Outcome]:
     notes = yield from job.notes("tile", range(len(job.tiling)))
     if not any(note.known for note in notes):
         raise ImageError(COVERS_EVERYTHING)
-    outcome = filler.outcome(job, Outcome.of(notes))
+    outcome = filler.outcome(job, Outcome.of(notes, job.info.axes))
     for note in (yield from job.notes("patch", map(int, job.ledger.names("patch")))):
         outcome.iterations = max(outcome.iterations, note.iterations)
         outcome.converged &= note.converged
     if not any(note.unknown for note in notes):
         outcome.warnings.append("the mask marks no pixel: it must be non-zero where data is lost")
+    if job.step.lam and (account := account_of(notes)):
+        outcome.warnings += account.range_warnings(job.step.lam, filler.filler.models[0].data_range)
     if not outcome.converged:
-        outcome.warnings.append(UNCONVERGED)
+        outcome.warnings.append(advice.unconverged(outcome.iterations))
     return outcome

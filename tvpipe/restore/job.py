@@ -13,7 +13,7 @@ from tvpipe.core.image import ImageInfo, Region, Sink, Source, missing_in
 from tvpipe.core.steps import Step
 from tvpipe.restore.outcome import TileNote
 from tvpipe.restore.stages import Ledger, Stages, Task
-from tvpipe.tuning.sample import Window
+from tvpipe.tuning.window import Window
 
 S = TypeVar("S", bound=Step)
 
@@ -37,10 +37,16 @@ class Job(Generic[S]):
     def info(self) -> ImageInfo:
         return self.source.info
 
+    @property
+    def rounds(self) -> bool:
+        """Whether the result is stored as integers."""
+        return np.dtype(self.result.dtype).kind != "f"
+
     def read(self, region: Region) -> Window:
         pixels = self.source.read(region)[0]
         weights = None if self.weights is None else _read_weights(self.weights, region)
-        return Window(pixels, missing_in(pixels, self.info.nodata), weights)
+        corner = tuple(part.start for part in region[2:])
+        return Window(pixels, missing_in(pixels, self.info.nodata), weights, corner=corner)
 
     def read_mask(self, region: Region) -> np.ndarray:
         """True where the mask marks a pixel: for each channel, or one for all."""

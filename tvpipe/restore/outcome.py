@@ -1,13 +1,14 @@
 """What a tile, and then a whole step, reports."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import sqrt
 from typing import Any
 
 import numpy as np
 
-from tvpipe.core.image import ImageInfo
+from tvpipe.core.image import AXES, ImageInfo, Region
+from tvpipe.restore.account import Account, levels_of
 from tvpipe.solvers.problem import Gap
 
 
@@ -23,8 +24,19 @@ class TileNote:
     gaps: list[Gap | None] = field(default_factory=list)
     """One for each group of channels."""
     warnings: list[str] = field(default_factory=list)
+    account: Account | None = None
+    """None in the notes of job state 1."""
 
-    def add_residual(self, before: np.ndarray, after: np.ndarray, skip: np.ndarray | None) -> None:
+    def add_channel(
+        self,
+        core: Region,
+        channel: int,
+        before: np.ndarray,
+        after: np.ndarray,
+        skip: np.ndarray | None,
+        exact: np.ndarray | None = None,
+    ) -> None:
+        """Note how one channel of a tile changed. `exact` is as for `levels_of`."""
         with np.errstate(invalid="ignore", over="ignore"):
             residual = np.subtract(after, before, dtype=np.result_type(before, after, np.float32))
         if skip is not None:
@@ -36,6 +48,14 @@ class TileNote:
         self.residual_squares += float(rows.sum(dtype=float))
         self.known += residual.size - skipped
         self.unknown += skipped
+        at = np.unravel_index(np.abs(residual, out=residual).argmax(), residual.shape)
+        place = (
+            core[0].start,
+            channel,
+            *(int(p.start + i) for p, i in zip(core[2:], at, strict=True)),
+        )
+        own = Account({channel: levels_of(before, skip, exact)}, float(residual[at]), place)
+        self.account = (self.account or Account()) + own
 
 
 @dataclass
@@ -55,21 +75,36 @@ class Outcome:
     tiles: int = 0
     halo: int = 0
     warnings: list[str] = field(default_factory=list)
+    noise_kind: str | None = None
+    repaired: int | None = None
+    change: float | None = None
+    largest_change: float | None = None
+    largest_change_at: list[int] | None = None
+    noise_level: list[list[list[list[float]]] | None] | None = None
 
     @classmethod
-    def of(cls, tiles: Iterable[TileNote]) -> "Outcome":
-        notes = list(tiles)
+    def of(cls, notes: Sequence[TileNote], axes: str) -> "Outcome":
         known = sum(note.known for note in notes)
-        return cls(
+        rms = sqrt(sum(note.residual_squares for note in notes) / known) if known else None
+        outcome = cls(
             iterations=max(note.iterations for note in notes),
             converged=all(note.converged for note in notes),
-            residual_rms=sqrt(sum(n.residual_squares for n in notes) / known) if known else None,
+            residual_rms=rms,
             tiles=len(notes),
             warnings=list(dict.fromkeys(text for note in notes for text in note.warnings)),
         )
+        if (account := account_of(notes)) and rms is not None:
+            outcome.change = rms / account.contrast if account.contrast else None if rms else 0.0
+            outcome.largest_change = account.largest
+            if account.largest:
+                outcome.largest_change_at = [account.place[AXES.index(axis)] for axis in axes]
+        return outcome
 
 
-UNCONVERGED = "the solver reached its iteration limit before tol: raise --max-iter or --tol"
+def account_of(notes: Sequence[TileNote]) -> Account | None:
+    """None unless every tile gave one."""
+    accounts = [note.account for note in notes if note.account]
+    return sum(accounts, Account()) if len(accounts) == len(notes) else None
 
 
 def to_stored(values: np.ndarray, result: ImageInfo) -> np.ndarray:

@@ -90,10 +90,11 @@ def error_bound(choice: Choice, checked: dict[int, Checked]) -> float | None:
     """RMS(u − u*) ≤ √(2·gap / λwN), for the plain Gaussian model with no weight of zero."""
     notes = [tile.note for tile in checked.values()]
     least_weight = min(note.least_weight for note in notes)
-    if choice.noise != "gaussian" or not least_weight or None in notes[0].gaps:
+    known = sum(note.known for note in notes)
+    if choice.noise != "gaussian" or not (least_weight and known) or None in notes[0].gaps:
         return None
     squares = sum(
         2 * (max(gap.value, 0) + gap.rounding) * model.data_range / min(model.lam)
         for gap, model in zip(totals(checked, len(choice.models)), choice.models, strict=True)
     )
-    return sqrt(squares / least_weight / sum(note.known for note in notes))
+    return sqrt(squares / least_weight / known)

@@ -148,3 +148,20 @@ def rough_fill(f: np.ndarray, unknown: np.ndarray) -> np.ndarray:
     if not unknown.any() or max(f.shape[1:]) == 1:
         return f
     return np.where(unknown, enlarge(rough_fill(*_block_means(f, unknown)), _HALF, f.shape), f)
+
+
+def extended(f: np.ndarray, unknown: np.ndarray, beyond: tuple[float, ...]) -> np.ndarray:
+    """The data grown three pixels into the unknown. Overlapping windows get the same values."""
+
+    def box(values: np.ndarray) -> np.ndarray:
+        values = np.pad(values, ((0, 0), (0, 0), (1, 1), (1, 1)))
+        values = values[:, :, :-2] + values[:, :, 1:-1] + values[:, :, 2:]
+        return values[..., :-2] + values[..., 1:-1] + values[..., 2:]
+
+    f = np.where(unknown, 0, f).astype(np.result_type(f.dtype, np.float32), copy=False)
+    for _ in range(3):
+        counts = box((~unknown).view(np.uint8))
+        np.divide(box(f), counts, out=f, where=unknown & (counts > 0))
+        unknown = counts == 0
+    np.copyto(f, np.reshape(beyond, (-1, 1, 1, 1)), where=unknown, casting="same_kind")
+    return f

@@ -7,7 +7,7 @@ import numpy as np
 from tvpipe.core.errors import ImageError
 from tvpipe.core.image import Region
 from tvpipe.solvers import transforms
-from tvpipe.solvers.inpainting import rough_fill
+from tvpipe.solvers.inpainting import extended, rough_fill
 from tvpipe.solvers.problem import Method, Problem
 from tvpipe.solvers.state import State
 
@@ -26,6 +26,9 @@ class Model:
     opponent: bool = False
     z_scale: float | None = None
     anscombe: tuple[transforms.Anscombe, ...] = ()
+    void: tuple[float, ...] = ()
+    """If given, missing pixels are not left free, which under a large λ takes thousands of
+    iterations to settle. They continue the nearest data, and farther out have these values."""
 
     def problem(
         self,
@@ -35,7 +38,9 @@ class Model:
         core: Region | None = None,
     ) -> Problem:
         """`f` and `missing` hold this group's channels; `weights` holds those, or one."""
-        if missing is not None:
+        if missing is not None and self.void:
+            f = extended(f, missing, self.void)
+        elif missing is not None:
             if self.method.solver == "chambolle":
                 raise ImageError(
                     "it has missing pixels, which the chambolle solver cannot handle: "

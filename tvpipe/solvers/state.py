@@ -20,6 +20,11 @@ def _aligned_zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     return flat[start : start + prod(shape)].reshape(shape)
 
 
+def fills(spread: float, data_range: float) -> bool:
+    """Whether intensities roughly fill [0, 1], as the papers' constants and their λ assume."""
+    return 1 / 16 <= spread / data_range <= 4
+
+
 class State:
     """Holds (intensity − centre) / unit, which makes the most of float32 at any scale."""
 
@@ -61,9 +66,7 @@ class State:
         shiftable = problem.noise != "poisson"
         self.centre = (low + high) / 2 if shiftable else np.zeros_like(low)
         spread = float((high - low).max() if shiftable else high.max()) or problem.data_range
-        # The papers' constants suit intensities that roughly fill [0, 1].
-        fills_range = 1 / 16 <= spread / problem.data_range <= 4
-        self.unit = problem.data_range if fills_range else spread
+        self.unit = problem.data_range if fills(spread, problem.data_range) else spread
         self.spread = spread / self.unit
         lam = problem.lam * (self.unit / problem.data_range if problem.quadratic else 1)
         return np.clip(lam, 1e-9, 1e15)

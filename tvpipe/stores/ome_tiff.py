@@ -108,7 +108,7 @@ def export(pyramid: Pyramid, target: Location) -> None:
             t, c, z, y, x = level.info.shape
             if level is pyramid.levels[0]:
                 name = printable(target.name)
-                own = _first_page_options(info) | {
+                own: dict[str, Any] = _first_page_options(info) | {
                     "metadata": _ome(info, name, bool(photometric)),
                     "subifds": len(pyramid.levels) - 1,
                 }

@@ -6,11 +6,12 @@ from math import sqrt
 
 import numpy as np
 
+from tvpipe.core import advice
 from tvpipe.solvers.model import Model
 from tvpipe.solvers.solve import solve
-from tvpipe.solvers.state import State
-from tvpipe.tuning.sample import Window, mean_over, spread_of
+from tvpipe.solvers.state import State, fills
 from tvpipe.tuning.search import Search
+from tvpipe.tuning.window import Window, mean_over, spread_of
 
 PAPER_ROUNDS = 5
 _MOST_ROUNDS = 40
@@ -46,9 +47,9 @@ def tune(model: Model, windows: Sequence[Window], sigma: float) -> Search:
     """Five rounds as in the papers, and more until the residual is within 1% of σ."""
     # The fits assume intensities that fill the data range; far from that, use their spread.
     spread = spread_of(windows)
-    fills = 1 / 16 <= spread / model.data_range <= 4 or not spread
-    lam = starting_lam(model if fills else replace(model, data_range=spread), sigma)
-    lam *= model.data_range / spread if model.noise == "gaussian" and not fills else 1
+    filled = fills(spread, model.data_range) or not spread
+    lam = starting_lam(model if filled else replace(model, data_range=spread), sigma)
+    lam *= model.data_range / spread if model.noise == "gaussian" and not filled else 1
     too_flat = _deviation(windows) <= sigma
     states: list[State | None] = [None] * len(windows)
     trials = []
@@ -69,9 +70,4 @@ def tune(model: Model, windows: Sequence[Window], sigma: float) -> Search:
         ratio = max(ratio, 0.5 if too_flat else 0.1)
         lam *= sqrt(ratio) if model.noise == "laplace" else ratio
     lam, residual = min(reversed(trials), key=lambda trial: abs(trial[1] - sigma))
-    cause = "the image is flatter than sigma" if too_flat else "the search did not settle"
-    warning = (
-        f"no λ gives a residual of sigma ({sigma:.4g}), since {cause}; the nearest tried gives "
-        f"{residual:.4g}: try a smaller --sigma, or --tune sure"
-    )
-    return Search(lam, tuple(trials), warning)
+    return Search(lam, tuple(trials), advice.no_discrepancy(sigma, residual, too_flat))

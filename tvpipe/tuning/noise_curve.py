@@ -1,38 +1,31 @@
-"""Noise variance against intensity, by Ponomarenko's method.
+"""The variance of white noise against intensity, by Ponomarenko's method.
 
 In the 8×8 blocks with the least low-frequency energy, the high DCT frequencies hold only
 noise. White noise is independent between frequencies, so the choice does not bias them.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from statistics import NormalDist
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tvpipe.tuning.sample import Window
+from tvpipe.tuning.blocks import dct_matrix
+from tvpipe.tuning.window import Window, constant
 
 _SIDE = 8
 _FEWEST_BLOCKS = 12
 _BLOCKS_A_BIN = 400
+_CREST = 5
+"""No pixel of a block of noise lies this many deviations from its mean."""
 _TEXTURE_LEAK = 0.1
 """About how much of its low-frequency energy fine natural texture has at high frequencies."""
 
-UNMEASURED = (
-    "no noise could be measured, since the image is too small or flat, so it was not smoothed: "
-    "give --sigma or --lam to smooth it"
-)
-_CORRELATED = (
-    "the noise is spatially correlated, as after JPEG compression or resampling, or lost in "
-    "texture, so sigma is doubtful: if noise remains, try a larger --sigma, or --lam"
-)
-
-_n = np.arange(_SIDE)
-_DCT = np.cos(np.pi * np.outer(_n, _n + 0.5) / _SIDE) * np.sqrt(np.where(_n, 2, 1) / _SIDE)[:, None]
+_DCT = dct_matrix(_SIDE)
 # In order of i + j. The last 21 have i + j ≥ 9.
-_BASIS = np.kron(_DCT, _DCT).astype(np.float32)[np.argsort(np.add.outer(_n, _n).ravel())]
+_BASIS = np.kron(_DCT, _DCT).astype(np.float32)[np.argsort(np.indices(_DCT.shape).sum(0).ravel())]
 _LOW, _HIGH = slice(1, 43), slice(43, 64)
 
 
@@ -40,9 +33,13 @@ _LOW, _HIGH = slice(1, 43), slice(43, 64)
 class NoiseCurve:
     intensity: tuple[float, ...] = (0.0,)
     variance: tuple[float, ...] = (0.0,)
-    doubt: str | None = None
     photon: float = 0.0
     """The size of one count, if so few fell that even constant patches are noise."""
+
+    @classmethod
+    def through(cls, intensity: np.ndarray, variance: np.ndarray) -> "NoiseCurve":
+        order = np.argsort(intensity, kind="stable")
+        return cls(tuple(intensity[order].tolist()), tuple(variance[order].tolist()))
 
     def at(self, intensity: np.ndarray) -> np.ndarray:
         """Through a table, which is several times faster than interpolating each pixel."""
@@ -51,29 +48,15 @@ class NoiseCurve:
         place = (intensity - first) * (255 / (last - first or 1)) + 0.5
         return table.take(np.clip(place, 0, 255).astype(np.uint8))
 
-
-def _constant(plane: np.ndarray) -> np.ndarray:
-    """Pixels in a 3×3 patch of one value, as padding and saturation have and noise has not."""
-    found = np.zeros(plane.shape, bool)
-    if min(plane.shape) >= 3:
-        level = (plane[:, :-2] == plane[:, 1:-1]) & (plane[:, 1:-1] == plane[:, 2:])
-        patch = level[:-2] & level[1:-1] & level[2:]
-        patch &= (plane[:-2, 1:-1] == plane[1:-1, 1:-1]) & (plane[1:-1, 1:-1] == plane[2:, 1:-1])
-        for j, i in np.ndindex(3, 3) if patch.any() else ():
-            found[j : j + patch.shape[0], i : i + patch.shape[1]] |= patch
-    return found
-
-
-def varying(window: Window) -> np.ndarray:
-    """Where the window's first channel can have noise."""
-    return ~np.stack([_constant(plane) for plane in window.pixels[0]])[None]
+    def scaled(self, factor: float) -> "NoiseCurve":
+        return replace(self, variance=tuple(factor * value for value in self.variance))
 
 
 def _usable_blocks(plane: np.ndarray, stride: int) -> np.ndarray:
     """Blocks, as rows of 64, that touch no missing pixel and no constant patch."""
     if min(plane.shape) < _SIDE:
         return np.empty((0, _SIDE**2), plane.dtype)
-    spoiled = np.isnan(plane) | _constant(plane)
+    spoiled = np.isnan(plane) | constant(plane)
     for _ in range(2):
         starts = len(spoiled) - _SIDE + 1
         spoiled = np.logical_or.reduce([spoiled[i : i + starts : stride] for i in range(_SIDE)]).T
@@ -117,17 +100,6 @@ def _middle(values: np.ndarray) -> float:
     return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
-def _block_compressed(plane: np.ndarray) -> bool:
-    """JPEG zeroes most high frequencies of the blocks on its own grid, and of no others."""
-    energies = []
-    for offset in (0, 4):
-        blocks = _usable_blocks(plane[offset:256, offset:256], _SIDE)
-        if len(blocks) < 100:
-            return False
-        energies.append(_middle(np.abs(_spectra(blocks - blocks[:, :1])[:, _HIGH]).ravel()))
-    return energies[0] < 0.5 * energies[1]
-
-
 def _through(
     intensity: np.ndarray, variance: np.ndarray, whiteness: np.ndarray, top: float
 ) -> np.ndarray:
@@ -153,7 +125,7 @@ def _photon_curve(planes: list[np.ndarray]) -> NoiseCurve | None:
         [np.stack([p[::3, :-1:3], p[::3, 1::3]]).reshape(2, -1) for p in planes], 1
     )
     pairs = pairs[:, ~np.isnan(pairs).any(axis=0)].astype(float)
-    step = photon_step(pairs[0])
+    step = _photon_step(pairs[0])
     if not step:
         return None
     low, high = float(pairs.min()), float(pairs.max())
@@ -163,7 +135,7 @@ def _photon_curve(planes: list[np.ndarray]) -> NoiseCurve | None:
     return NoiseCurve((low, high), (0.0, step * (high - low)), photon=step)
 
 
-def photon_step(values: np.ndarray) -> float:
+def _photon_step(values: np.ndarray) -> float:
     """The size of one count, if the values look like a few photons a pixel; else 0."""
     levels, counts = np.unique(values, return_counts=True)
     steps = np.diff(levels[:4])
@@ -182,8 +154,16 @@ def _from_differences(planes: list[np.ndarray], quantile: float = 0.5) -> NoiseC
     return NoiseCurve(variance=(deviation**2 / 6,))
 
 
+def rough_sigma(windows: Sequence[Window], channel: int) -> float:
+    """For an image too small or broken to measure. It is 0 where most pixels are flat."""
+    planes = [plane for window in windows for plane in window.select([channel]).planes()]
+    bends = np.concatenate([np.diff(p, 2, axis).ravel() for p in planes for axis in (0, 1)])
+    bends = np.abs(bends[np.isfinite(bends)])
+    return float(np.median(bends)) / NormalDist().inv_cdf(0.75) / 6**0.5 if len(bends) else 0.0
+
+
 def measure(windows: Sequence[Window]) -> NoiseCurve:
-    """The curve of the windows' first channel."""
+    """The curve of the windows' first channel; zero if no noise can be measured."""
     planes = [plane for window in windows for plane in window.planes()]
     if sparse := _photon_curve(planes):
         return sparse
@@ -195,13 +175,18 @@ def measure(windows: Sequence[Window]) -> NoiseCurve:
     if riddled and (flat := _from_differences(planes)):
         return flat
     if len(blocks) < _FEWEST_BLOCKS * (4 // stride) ** 2:
-        return NoiseCurve(doubt=UNMEASURED)
+        return NoiseCurve()
     centre, spread = float(blocks[:, 0].mean(dtype=float)), float(np.ptp(blocks))
     blocks -= centre
     blocks /= spread
     spectra = _spectra(blocks)
     means = spectra[:, 0] / _SIDE
     energy = np.square(spectra, out=spectra)
+    # One spike would lift its blocks into a bin of their own, and be taken for the noise there.
+    peaks = np.square(np.maximum(blocks.max(axis=1) - means, means - blocks.min(axis=1)))
+    calm = peaks <= _CREST**2 / _SIDE**2 * energy[:, 1:].sum(axis=1)
+    if calm.mean() > 0.5 and not calm.all():
+        means, energy = means[calm], energy[calm]
     by_block = (means, energy[:, _LOW].mean(axis=1), energy[:, _HIGH])
     bins = _bins(means)
     intensity, low, high = np.array([_measure_bin(rows, *by_block) for rows in bins], float).T
@@ -214,12 +199,11 @@ def measure(windows: Sequence[Window]) -> NoiseCurve:
     coloured = np.median(whiteness) < 0.68 and np.median(low) > 0.01**2
     if coloured and len(blocks) * stride**2 < max(0.15 * pixels, 2000):
         # A drawing, text or a scrap of texture: edges are all that was measured.
-        return NoiseCurve(doubt=UNMEASURED)
+        return NoiseCurve()
     if whiteness.max() < 0.8 and (flat := _from_differences(planes, quantile=0.25)):
         # Between the strokes of small print there is room for three pixels, if not for a block.
         variance = np.minimum(variance, flat.variance[0] / spread**2)
     return NoiseCurve(
         tuple((np.append(intensity, top) * spread + centre).tolist()),
         tuple((variance * spread**2).tolist()),
-        _CORRELATED if coloured or _block_compressed(planes[len(planes) // 2]) else None,
     )

@@ -8,14 +8,16 @@ import numpy as np
 from tvpipe.solvers.inpainting import exact_problem, fill, rough_fill
 from tvpipe.solvers.problem import Method
 from tvpipe.tuning.impulses import Impulses
-from tvpipe.tuning.sample import Window
+from tvpipe.tuning.window import Window
 
 _METHOD = Method(tol=1e-2, max_iter=300)
 
 
-def repair(window: Window, impulses: Mapping[int, Impulses]) -> Window:
+def repair(window: Window, impulses: Mapping[int, Impulses]) -> tuple[Window, np.ndarray]:
+    """The window, and where in z, y and x any channel was replaced."""
+    replaced = np.zeros(window.pixels.shape[1:], bool)
     if not impulses:
-        return window
+        return window, replaced
     pixels = window.pixels.astype(np.result_type(window.pixels.dtype, np.float32))
     for channel, evidence in impulses.items():
         for z in range(pixels.shape[1]):
@@ -28,4 +30,5 @@ def repair(window: Window, impulses: Mapping[int, Impulses]) -> Window:
                 # What ordinary noise could explain is more likely clipped than faulty.
                 faulty &= np.abs(filled - plane) > 2 * evidence.sigma
                 np.copyto(pixels[place], filled, where=faulty)
-    return replace(window, pixels=pixels)
+                replaced[z] |= faulty[0, 0]
+    return replace(window, pixels=pixels), replaced

@@ -1,6 +1,6 @@
 """A bounded sample of windows that stands for a whole image or stack."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise, product
 from math import prod
@@ -8,56 +8,22 @@ from math import prod
 import numpy as np
 
 from tvpipe.core.image import Region, Shape
+from tvpipe.tuning.blocks import Pool
+from tvpipe.tuning.window import Window
 
 
 @dataclass(frozen=True)
-class Window:
-    pixels: np.ndarray
-    """[channel, z, y, x], in the image's own type."""
-    missing: np.ndarray | None = None
-    weights: np.ndarray | None = None
-    """For each channel, or one for all."""
-    share: float = 1.0
-    """How much each of its pixels counts in the sample."""
+class Sample:
+    windows: list[Window]
+    pool: Pool
+    """Covers more of the image than the windows do."""
 
-    def select(self, channels: Sequence[int]) -> "Window":
-        first, count = channels[0], len(channels)
-        adjacent = list(channels) == list(range(first, first + count))
-        index = slice(first, first + count) if adjacent else list(channels)
-        missing = None if self.missing is None else self.missing[index]
-        shared = self.weights is None or len(self.weights) == 1
-        return Window(
-            self.pixels[index],
-            missing if missing is not None and missing.any() else None,
-            self.weights if shared else self.weights[index],  # type: ignore[index]
-            self.share,
-        )
-
-    def known(self, values: np.ndarray) -> np.ndarray:
-        return values.ravel() if self.missing is None else values[~self.missing]
-
-    def planes(self) -> Iterator[np.ndarray]:
-        """The first channel's planes as floats, with NaN where pixels are missing."""
-        planes = self.pixels[0].astype(np.result_type(self.pixels.dtype, np.float32))
-        if self.missing is not None:
-            planes[self.missing[0]] = np.nan
-        return iter(planes)
-
-
-def mean_over(windows: Sequence[Window], values: Sequence[np.ndarray]) -> float:
-    """The sample's mean of something given pixel by pixel, over the known pixels."""
-    total = count = 0.0
-    for window, value in zip(windows, values, strict=True):
-        known = window.known(value)
-        total += window.share * float(known.sum(dtype=float))
-        count += window.share * known.size
-    return total / count if count else 0.0
-
-
-def spread_of(windows: Sequence[Window]) -> float:
-    """The largest range of known values in any one window."""
-    known = (window.known(window.pixels) for window in windows)
-    return max((float(each.max()) - float(each.min()) for each in known if each.size), default=0.0)
+    @classmethod
+    def of(cls, windows: list[Window]) -> "Sample":
+        pool = Pool(sum(window.pixels[0].size for window in windows))
+        for window in windows:
+            pool.add(window)
+        return cls(windows, pool)
 
 
 def _stretches(length: int, size: int, count: int) -> list[slice]:
@@ -111,7 +77,7 @@ def draw(
     budget: int,
     favour_content: bool,
     density: int = 1,
-) -> list[Window]:
+) -> Sample:
     """About `budget` pixels: the whole image, or else windows spread over it.
 
     With `favour_content`, half of them go where the content is.
@@ -119,11 +85,13 @@ def draw(
     regions = _candidates(shape, volume, budget, density)
     sizes = [prod(part.stop - part.start for part in region[2:]) for region in regions]
     if sum(sizes) <= budget:
-        return [read(region) for region in regions]
+        return Sample.of([read(region) for region in regions])
 
     usable, content = np.zeros(len(regions)), np.zeros(len(regions))
+    pool = Pool(sum(sizes))
     for index, region in enumerate(regions):
         window = read(region)
+        pool.add(window)
         known = window.known(window.pixels)
         if known.size:
             # Constant padding says nothing of the noise, but is part of the residual.
@@ -134,7 +102,7 @@ def draw(
         # All padding so far: look closer, once.
         return draw(read, shape, volume, budget, favour_content, density=16)
     if not usable.any():
-        return [read(regions[0])]
+        return Sample([read(regions[0])], pool)
     chance = usable / usable.sum() + (content / content.sum() if content.any() else 0)
     order = np.argsort(content, kind="stable")
     count = max(budget * len(sizes) // sum(sizes), 4)
@@ -142,4 +110,5 @@ def draw(
     chosen, times = np.unique(
         order[np.searchsorted(chance[order].cumsum(), marks)], return_counts=True
     )
-    return [replace(read(regions[i]), share=float(n)) for i, n in zip(chosen, times, strict=True)]
+    shares = zip(chosen, times, strict=True)
+    return Sample([replace(read(regions[i]), share=float(n)) for i, n in shares], pool)

@@ -9,3 +9,7 @@ class Search:
     trials: tuple[tuple[float, float], ...] = ()
     """Each λ tried, with its score."""
     warning: str | None = None
+    flattest: bool = False
+    """It is the least λ that is ever tried."""
+    futile: bool = False
+    """No smoothing at all would do as well."""

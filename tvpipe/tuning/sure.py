@@ -9,19 +9,24 @@ import numpy as np
 from tvpipe.solvers.model import Model
 from tvpipe.solvers.problem import Method
 from tvpipe.solvers.solve import run_for, solve
-from tvpipe.tuning.sample import Window, mean_over
+from tvpipe.tuning.noise_model import NoiseModel
 from tvpipe.tuning.search import Search
+from tvpipe.tuning.window import Window, mean_over
 
 _PROBE_SIZE = 0.05
 _SPARSE_PROBE_DENSITY = 1 / 16
 
 
 def _probe(
-    variance: np.ndarray, sigma: float, noise: str, random: np.random.Generator
+    noise: NoiseModel,
+    variance: np.ndarray,
+    sigma: float,
+    laplace: bool,
+    random: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """A nudge for f, and weights that turn u's response into the covariance of u and noise."""
-    signs = random.integers(0, 2, variance.shape, np.int8) * np.float32(2) - 1
-    if noise != "laplace":
+    signs = noise.draw(variance.shape, random)
+    if not laplace:
         return signs * (_PROBE_SIZE * sigma), signs * variance / (_PROBE_SIZE * sigma)
     # Stein's identity for Laplace noise needs the slope after a second draw of that noise.
     # Few pixels get one, so that their neighbours hardly change.
@@ -57,7 +62,7 @@ def _minimise(
     while True:
         c = visit(b * (b / a) ** (1 if len(scores) < 4 else 1.5))
         if c == b:
-            return Search(b, tuple(scores.items()), "lowest" if b == low else "highest")
+            return Search(b, tuple(scores.items()), flattest=b == low, futile=b == high)
         if scores[c] >= scores[b]:
             break
         a, b = b, c
@@ -84,25 +89,17 @@ def _range(
 
 
 def tune(
-    model: Model,
-    windows: Sequence[Window],
-    variances: Sequence[np.ndarray],
-    photons: Sequence[tuple[float, float]] = (),
+    model: Model, windows: Sequence[Window], noise: NoiseModel, variances: Sequence[np.ndarray]
 ) -> Search:
-    """The λ of least estimated mean squared error, given the noise variance at each pixel.
-
-    For sparse counts, `photons` has each channel's dark level and the size of one count.
-    """
+    """The λ of least estimated mean squared error, given the noise variance at each pixel."""
     noise_power = mean_over(windows, variances)
     sigma = sqrt(noise_power)
     random = np.random.default_rng(0)
-    # Grey stored as colour has one noise in all channels, so the probe must too.
-    if all(np.array_equal(w.pixels[1:], w.pixels[:-1], equal_nan=True) for w in windows):
-        variances = [variance[:1] for variance in variances]
-    if photons:
-        probes = [_photon_probe(window, photons, random) for window in windows]
+    if noise.photons:
+        probes = [_photon_probe(window, noise.photons, random) for window in windows]
     else:
-        probes = [_probe(variance, sigma, model.noise, random) for variance in variances]
+        laplace = model.noise == "laplace"
+        probes = [_probe(noise, variance, sigma, laplace, random) for variance in variances]
     # Every solver has the same minimiser, and the risk needs only a rough one.
     rough = Method(tol=0.08 if model.noise == "gaussian" else 1e-2, max_iter=300)
     model = replace(model, method=rough, lam=(1.0,) * len(model.channels))
@@ -124,12 +121,4 @@ def tune(
         return noise_power * (mean_over(windows, terms) - 1)
 
     with np.errstate(invalid="ignore", over="ignore"):
-        search = _minimise(risk, *_range(model, windows, sigma))
-    advice = {
-        "lowest": "the image looks like noise alone, or sigma is too high",
-        "highest": "little noise could be removed",
-    }
-    if search.warning is None:
-        return search
-    warning = f"λ is at the {search.warning} end of its range: {advice[search.warning]}"
-    return replace(search, warning=f"{warning}; check the result, or try --sigma or --lam")
+        return _minimise(risk, *_range(model, windows, sigma))

@@ -1,0 +1,30 @@
+"""Simulated noise of real instruments."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+from skimage import data, transform
+
+
+def blurred(clean, sigma, width, seed=0):
+    """Noise of deviation `sigma` after a blur, as resampling or demosaicing leaves it."""
+    noise = gaussian_filter(np.random.default_rng(seed).normal(size=clean.shape), width)
+    return clean + sigma * noise / noise.std()
+
+
+def uneven(clean, centre, corners, seed=0):
+    """White noise that grows with the square of the distance from the centre."""
+    y, x = np.meshgrid(*(np.linspace(-1, 1, n) for n in clean.shape), indexing="ij")
+    sigma = centre + (corners - centre) * (x**2 + y**2) / 2
+    return clean + sigma * np.random.default_rng(seed).normal(size=clean.shape)
+
+
+def ct(filter_name, photons=2e4, side=256, seed=0, phantom=None):
+    """Filtered back-projection of counted photons, and of their expected numbers."""
+    phantom = data.shepp_logan_phantom() if phantom is None else phantom
+    body = transform.resize(phantom, (side, side), anti_aliasing=True)
+    angles = np.linspace(0, 180, 3 * side // 2, endpoint=False)
+    paths = transform.radon(body, angles)
+    scale = 3 / paths.max()
+    counts = np.random.default_rng(seed).poisson(photons * np.exp(-scale * paths))
+    measured = -np.log(np.maximum(counts, 1) / photons) / scale
+    return [255 * transform.iradon(p, angles, filter_name=filter_name) for p in (measured, paths)]

@@ -1,0 +1,96 @@
+"""The warnings about a restoration. Each says what was done, and names an option to try.
+
+Up to its first colon a warning is the same for every image, so that a run can count them by kind.
+"""
+
+import re
+
+ALL_NOISE = (
+    "the image looks like noise alone, and was made nearly flat: "
+    "if it holds a faint picture, try --strength 0.3"
+)
+HEAVY_TAILED = "the noise is heavy-tailed, and its largest spikes were left: try --noise laplace"
+RANDOM_VALUES_LEFT = (
+    "random-valued impulses were left, since these settings cannot remove them: "
+    "try --solver primal-dual --color auto"
+)
+NEGATIVE_COUNTS = (
+    "negative values were taken as 0, since the poisson model has none: "
+    "to keep them, try --noise gaussian"
+)
+ROUNDED_AWAY = (
+    "rounding to integers removed much of the restored signal: "
+    "try --dtype float32, or in Python an array of floats"
+)
+
+
+def kind_of(warning: str) -> str:
+    return re.sub(r"(?<![\w-])\d[\d.]*", "N", warning.partition(": ")[0])
+
+
+def _short(value: float) -> str:
+    """Two digits, in a form that can be typed back."""
+    return f"{float(f'{value:.2g}'):.12g}"
+
+
+def like_texture(factor: float) -> str:
+    return (
+        "noise could not be told from texture, so the image was smoothed little: "
+        f"if the grain is noise, try --strength {_short(min(factor**2, 30))}"
+    )
+
+
+def sparse_shots(sigma: float) -> str:
+    return (
+        "lone bright pixels were kept, since they may be photons or stars: "
+        f"to smooth them, try --sigma {_short(sigma)} --dtype float32"
+    )
+
+
+def repaired(count: int, pixels: int) -> str:
+    return (
+        f"pixels were taken for impulses and replaced: {count:,} of {pixels:,}; "
+        "if they are real, try --noise gaussian"
+    )
+
+
+def unchanged(sigma: float) -> str:
+    return (
+        "the image came back unchanged, though it may be noisy: "
+        f"to smooth it, try --sigma {_short(sigma)}"
+    )
+
+
+def flagged(value: float) -> str:
+    return (
+        "values far beyond all others were taken for flags, and left as they are: "
+        f"to mark them as missing, try --nodata {value}"
+    )
+
+
+def wrong_range(low: float, high: float, data_range: float, better: float) -> str:
+    effect = "more" if better < data_range else "less"
+    return (
+        f"the values do not suit the data range, so lam smoothed much {effect} than usual: "
+        f"they span {low:.4g} to {high:.4g}, and the range is {data_range:.10g}; "
+        f"try --data-range {better:.10g}"
+    )
+
+
+def no_discrepancy(sigma: float, nearest: float, too_flat: bool) -> str:
+    cause = "the image is flatter than sigma" if too_flat else "the search did not settle"
+    return (
+        f"no λ gives a residual of sigma, since {cause}: the λ used gives {nearest:.4g} and not "
+        f"{sigma:.4g}; try --sigma {_short(0.8 * nearest)}, or --tune sure"
+    )
+
+
+def unconverged(iterations: int) -> str:
+    return (
+        "the solver stopped at its iteration limit, before tol was met: "
+        f"try --max-iter {4 * iterations}"
+    )
+
+
+def open_seams(halo: int) -> str:
+    return f"the seams between tiles exceed tol, and were left: try --halo {max(2 * halo, 32)}"

@@ -1,0 +1,53 @@
+"""From a step's settings to the models that it solves, one for each group of channels."""
+
+from tvpipe.core.errors import ImageError
+from tvpipe.core.image import ImageInfo
+from tvpipe.core.steps import Restore
+from tvpipe.solvers.model import Model
+from tvpipe.solvers.problem import Method
+
+
+def per_channel(name: str, values: tuple[float, ...], info: ImageInfo) -> dict[int, float]:
+    channels = info.colour_channels
+    if len(values) not in (1, len(channels)):
+        raise ImageError(f"{name} has {len(values)} values, for {len(channels)} channels")
+    return dict(zip(channels, values * (len(channels) // len(values)), strict=True))
+
+
+def z_scale(step: Restore, info: ImageInfo) -> float | None:
+    if not step.volume or info.shape[2] == 1:
+        return None
+    return info.slice_ratio
+
+
+def base_models(step: Restore, info: ImageInfo, noise: str, color: str) -> list[Model]:
+    """The models, with λ as given or else 1."""
+    channels = info.colour_channels
+    if color == "opponent" and len(channels) != 3:
+        raise ImageError(f"color opponent needs 3 channels, and it has {len(channels)}")
+    lam = per_channel("lam", step.lam or (1.0,), info)
+    if color == "opponent" and len(set(lam.values())) > 1:
+        raise ImageError("color opponent takes one lam for all channels")
+    return [
+        Model(
+            group,
+            noise,
+            tuple(lam[channel] for channel in group),
+            Method(step.solver, step.tol, step.max_iter),
+            step.data_range or info.data_range,
+            step.tv == "isotropic",
+            color == "opponent",
+            z_scale(step, info),
+        )
+        for group in ([(c,) for c in channels] if color == "separate" else [channels])
+    ]
+
+
+def choose_color(step: Restore, info: ImageInfo, tuned_model: str | None = None) -> str:
+    if len(info.colour_channels) == 1:
+        return "separate"
+    if step.color != "auto":
+        return step.color
+    if not info.rgb or len(info.colour_channels) != 3 or len(set(step.lam or ())) > 1:
+        return "separate"
+    return {"gaussian": "opponent", "random-valued": "separate"}.get(tuned_model or "", "coupled")

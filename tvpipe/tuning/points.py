@@ -1,0 +1,120 @@
+"""A sample's outliers, and impulses planted in it at random for comparison."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+_POINTS = 5_000
+_AROUND = np.array([(j, i) for j in range(-2, 3) for i in range(-2, 3) if j or i])
+_CROSS = np.abs(_AROUND).sum(axis=1) == 1
+_OUTER = np.abs(_AROUND).max(axis=1) == 2
+_MAD_TO_SIGMA = 1.4826
+
+
+@dataclass(frozen=True)
+class Points:
+    """Some pixels, each with the 24 around it."""
+
+    value: np.ndarray
+    around: np.ndarray
+    place: np.ndarray
+    """[point, 4]: the window, z, y and x."""
+    level: np.ndarray
+    scale: np.ndarray
+    """The median and the robust deviation of those around that are not salt or pepper."""
+    share: float
+    """The fraction of the sample's pixels that one point stands for."""
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def __getitem__(self, rows: np.ndarray) -> "Points":
+        value, around, place = self.value[rows], self.around[rows], self.place[rows]
+        return Points(value, around, place, self.level[rows], self.scale[rows], self.share)
+
+    @property
+    def density(self) -> float:
+        return len(self) * self.share
+
+    @property
+    def jump(self) -> np.ndarray:
+        return np.asarray(self.value - self.level)
+
+    @property
+    def lean(self) -> np.ndarray:
+        """How far the four nearest neighbours follow the jump, as a fraction of it."""
+        parts = np.clip((self.around - self.level[:, None]) / self.jump[:, None], -1, 1)
+        return np.asarray(parts[:, _CROSS].mean(axis=1) - parts[:, _OUTER].mean(axis=1))
+
+
+def _median_of_known(rows: np.ndarray) -> np.ndarray:
+    middle = np.maximum((~np.isnan(rows)).sum(axis=1) - 1, 0) // 2
+    return np.asarray(np.sort(rows, axis=1)[np.arange(len(rows)), middle])
+
+
+class Scatter:
+    """One channel of a sample, as stacks of planes with NaN where pixels are missing."""
+
+    def __init__(self, stacks: list[np.ndarray]) -> None:
+        self._stacks, self.random = stacks, np.random.default_rng(0)
+        self._inner = [each[:, 2:-2, 2:-2] for each in stacks]
+        self.low = float(min(np.fmin.reduce(each, None, initial=np.inf) for each in stacks))
+        self.high = float(max(np.fmax.reduce(each, None, initial=-np.inf) for each in stacks))
+        self.anywhere = self._pick([np.arange(each.size) for each in self._inner])
+        self.dark = self.contrast = self.sigma = 0.0
+        if len(self.anywhere):
+            self.dark, brightest = np.quantile(self.anywhere.level, (0.002, 0.998)).tolist()
+            self.contrast, self.sigma = brightest - self.dark, float(np.median(self.anywhere.scale))
+        steps = np.diff(np.unique(self.anywhere.value))
+        # A few counts are no jump, however seldom they come.
+        counts = 4.5 * float(steps.min()) if len(steps) > 1 else 0.0
+        self.least_jump = max(0.15 * self.contrast, 5 * self.sigma, counts)
+        self.least_jump = self.least_jump or 0.1 * (self.high - self.low)
+        self.outliers = self._outstanding(self._pick(list(map(self._sharp_pixels, stacks))))
+
+    def planted(self, values: np.ndarray | float) -> Points:
+        """Those of the random points that would be outliers if they had these values."""
+        values = np.broadcast_to(values, len(self.anywhere)).astype(self.anywhere.value.dtype)
+        return self._outstanding(replace(self.anywhere, value=values))
+
+    def _sharp(self, value: np.ndarray, cross: Sequence[np.ndarray]) -> np.ndarray:
+        """Beyond three of the four nearest neighbours. Edges and strokes are not."""
+        low, high = value - 0.75 * self.least_jump, value + 0.75 * self.least_jump
+        above = sum((each < low).view(np.uint8) for each in cross)
+        below = sum((each > high).view(np.uint8) for each in cross)
+        return np.asarray((above >= 3) | (below >= 3))
+
+    def _sharp_pixels(self, f: np.ndarray) -> np.ndarray:
+        cross = f[:, 1:-3, 2:-2], f[:, 3:-1, 2:-2], f[:, 2:-2, 1:-3], f[:, 2:-2, 3:-1]
+        return np.flatnonzero(self._sharp(f[:, 2:-2, 2:-2], cross))
+
+    def _outstanding(self, points: Points) -> Points:
+        far = points[np.abs(points.jump) > np.maximum(4 * points.scale, self.least_jump)]
+        return far[self._sharp(far.value, list(far.around[:, _CROSS].T))]
+
+    def _pick(self, indices: list[np.ndarray]) -> Points:
+        """A random selection of the given inner pixels of each stack."""
+        kept = min(_POINTS / max(sum(map(len, indices)), 1), 1)
+        values, places = [], []
+        for number, (stack, picks) in enumerate(zip(self._stacks, indices, strict=True)):
+            if kept < 1:
+                picks = self.random.choice(picks, self.random.binomial(len(picks), kept), False)
+            z, y, x = np.unravel_index(picks, self._inner[number].shape)
+            centres = np.ravel_multi_index((z, y + 2, x + 2), stack.shape)
+            offsets = np.append(0, _AROUND @ (stack.shape[2], 1))
+            values.append(stack.ravel()[centres[:, None] + offsets])
+            places.append(np.stack([np.full_like(z, number), z, y + 2, x + 2], axis=1))
+        found, place = np.concatenate(values), np.concatenate(places)
+        known = ~np.isnan(found[:, 0]) & (np.isnan(found).sum(axis=1) < 8)
+        value, around = found[known, 0], found[known, 1:]
+        lowest, highest = around == self.low, around == self.high
+        # Where most are one extreme, that is the picture: it is black or saturated there.
+        solid = np.maximum(lowest.sum(axis=1), highest.sum(axis=1)) >= 14
+        extreme = lowest | highest
+        ordinary = np.where(extreme & ~(solid | extreme.all(axis=1))[:, None], np.nan, around)
+        level = _median_of_known(ordinary)
+        scale = _MAD_TO_SIGMA * _median_of_known(np.abs(ordinary - level[:, None]))
+        around = np.where(np.isnan(around), level[:, None], around)
+        share = 1 / (kept * sum(each.size for each in self._inner))
+        return Points(value, around, place[known], level, scale, share)

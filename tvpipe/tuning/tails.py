@@ -1,0 +1,43 @@
+"""Noise that is far from Gaussian."""
+
+from collections.abc import Sequence
+from math import sqrt
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from tvpipe.tuning.blocks import Blocks
+from tvpipe.tuning.floors import Floor, believed_rows
+from tvpipe.tuning.noise_curve import NoiseCurve
+from tvpipe.tuning.window import Window
+
+
+def is_heavy_tailed(blocks: Blocks, floors: list[Floor]) -> bool:
+    """Whether flat blocks have spikes both ways. Photons give them one way, and edges give none."""
+    values = blocks.pixels[believed_rows(floors), 0]
+    around = values[:, :-2, 1:-1] + values[:, 2:, 1:-1] + values[:, 1:-1, :-2] + values[:, 1:-1, 2:]
+    spikes = (values[:, 1:-1, 1:-1] - around / 4).reshape(len(values), -1)
+    spikes /= spikes.std(axis=1, keepdims=True) + 1e-30
+    # Laplace noise has a kurtosis of 4.9 here, and Gaussian noise of 3.
+    return bool(np.median(np.mean(spikes**4, axis=1)) > 3.9 and abs(np.mean(spikes**3)) < 0.25)
+
+
+def sparse_shots(windows: Sequence[Window], curve: NoiseCurve) -> float:
+    """The deviation of noise that is mostly lone upward spikes, as of photons that vary in size."""
+    rows = np.concatenate(
+        [
+            sliding_window_view(plane[::4], 4, axis=1)[:, ::2].reshape(-1, 4)
+            for window in windows
+            for plane in window.planes()
+            if plane.shape[1] >= 4
+        ]
+        or [np.empty((0, 4))]
+    ).astype(float)
+    rows = rows[~np.isnan(rows).any(axis=1)]
+    if len(rows) < 500:
+        return 0.0
+    near, far = (np.mean((rows[:, gap] - rows[:, 0]) ** 2) / 2 for gap in (1, 3))
+    spikes = rows[:, 1] - (rows[:, 0] + rows[:, 2]) / 2
+    modelled = np.mean(curve.at(rows.mean(axis=1)))
+    lone = near > 0.85 * far and np.mean(spikes**3) > np.mean(spikes**2) ** 1.5
+    return sqrt(near) if lone and near > 2 * modelled else 0.0

@@ -1,0 +1,89 @@
+"""A piece of an image, with what is known of its pixels."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tvpipe.core.image import Shape
+
+
+@dataclass(frozen=True)
+class Window:
+    pixels: np.ndarray
+    """[channel, z, y, x], in the image's own type."""
+    missing: np.ndarray | None = None
+    weights: np.ndarray | None = None
+    """For each channel, or one for all."""
+    share: float = 1.0
+    """How much each of its pixels counts in the sample."""
+    corner: Shape = (0, 0, 0)
+    """Where it starts in the image, in z, y and x."""
+
+    def select(self, channels: Sequence[int]) -> "Window":
+        first, count = channels[0], len(channels)
+        adjacent = list(channels) == list(range(first, first + count))
+        index = slice(first, first + count) if adjacent else list(channels)
+        missing = None if self.missing is None else self.missing[index]
+        shared = self.weights is None or len(self.weights) == 1
+        return Window(
+            self.pixels[index],
+            missing if missing is not None and missing.any() else None,
+            self.weights if shared else self.weights[index],  # type: ignore[index]
+            self.share,
+            self.corner,
+        )
+
+    def known(self, values: np.ndarray) -> np.ndarray:
+        return values.ravel() if self.missing is None else values[~self.missing]
+
+    def planes(self) -> Iterator[np.ndarray]:
+        """The first channel's planes as floats, with NaN where pixels are missing."""
+        planes = self.pixels[0].astype(np.result_type(self.pixels.dtype, np.float32))
+        if self.missing is not None:
+            planes[self.missing[0]] = np.nan
+        return iter(planes)
+
+    def local_means(self) -> np.ndarray:
+        """Over 3×3 pixels; a missing pixel counts as the window's mean."""
+        f = self.pixels.astype(np.result_type(self.pixels.dtype, np.float32))
+        if self.missing is not None:
+            known = self.known(self.pixels)
+            f[self.missing] = known.mean() if known.size else 0
+        f = np.pad(f, ((0, 0), (0, 0), (1, 1), (1, 1)), mode="edge")
+        f = f[:, :, :-2] + f[:, :, 1:-1] + f[:, :, 2:]
+        return (f[..., :-2] + f[..., 1:-1] + f[..., 2:]) / 9
+
+    def weighted(self, factors: np.ndarray) -> "Window":
+        return replace(self, weights=factors if self.weights is None else self.weights * factors)
+
+
+def mean_over(windows: Sequence[Window], values: Sequence[np.ndarray]) -> float:
+    """The sample's mean of something given pixel by pixel, over the known pixels."""
+    total = count = 0.0
+    for window, value in zip(windows, values, strict=True):
+        known = window.known(value)
+        total += window.share * float(known.sum(dtype=float))
+        count += window.share * known.size
+    return total / count if count else 0.0
+
+
+def spread_of(windows: Sequence[Window]) -> float:
+    """The largest range of known values in any one window."""
+    known = (window.known(window.pixels) for window in windows)
+    return max((float(each.max()) - float(each.min()) for each in known if each.size), default=0.0)
+
+
+def constant(planes: np.ndarray) -> np.ndarray:
+    """Pixels in a 3×3 patch of one value, as padding and saturation have and noise has not."""
+    found = np.zeros(planes.shape, bool)
+    if min(planes.shape[-2:]) >= 3:
+        middle = planes[..., 1:-1]
+        level = (planes[..., :-2] == middle) & (middle == planes[..., 2:])
+        patch = level[..., :-2, :] & level[..., 1:-1, :] & level[..., 2:, :]
+        if patch.any():
+            centre = middle[..., 1:-1, :]
+            patch &= (middle[..., :-2, :] == centre) & (centre == middle[..., 2:, :])
+            for j, i in np.ndindex(3, 3):
+                found[..., j : j + patch.shape[-2], i : i + patch.shape[-1]] |= patch
+    return found
