@@ -9,7 +9,7 @@ import numpy as np
 from tvpipe.core import advice
 from tvpipe.solvers.state import fills
 
-_LOOKED_AT = 2**15
+_LOOKED_AT = 2**13
 """Samples of a tile's channel that stand for it, where a figure need not be exact."""
 _USUAL_LAM = 20
 

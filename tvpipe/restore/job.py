@@ -45,7 +45,7 @@ class Job(Generic[S]):
     def read(self, region: Region) -> Window:
         pixels = self.source.read(region)[0]
         weights = None if self.weights is None else _read_weights(self.weights, region)
-        corner = tuple(part.start for part in region[2:])
+        corner = tuple(part.start for part in (region[0], *region[2:]))
         return Window(pixels, missing_in(pixels, self.info.nodata), weights, corner=corner)
 
     def read_mask(self, region: Region) -> np.ndarray:

@@ -61,7 +61,7 @@ class Pool:
             whole = ~blocks(window.missing)[chosen].any(axis=(2, 3))
         whole &= (pixels != pixels[..., :1, :1]).any(axis=(2, 3))
         steps, inset = (1, self._stride, self._stride), (0.5, SIDE / 2, SIDE / 2)
-        places = np.argwhere(chosen) * steps + inset + window.corner
+        places = np.insert(np.argwhere(chosen) * steps + inset, 0, 0.5, axis=1) + window.corner
         useful = whole.any(axis=1)
         self._parts.append(tuple(each[useful] for each in (keys[chosen], pixels, whole, places)))
         if sum(len(part[0]) for part in self._parts) > 1.5 * _MOST_BLOCKS:
@@ -91,7 +91,9 @@ class Pool:
         values /= unit
         values = values.astype(np.float32, copy=False)
         grey = values.sum(axis=1) / np.float32(len(channels) ** 0.5)
-        live = np.count_nonzero(constant(grey), axis=(1, 2)) < 32
+        flat = grey.reshape(len(grey), SIDE**2)
+        live = np.count_nonzero(flat[:, 1:] == flat[:, :-1], axis=1) < 20
+        live[~live] = np.count_nonzero(constant(grey[~live]), axis=(1, 2)) < 32
         if np.count_nonzero(live) < 30:
             return None
         return Blocks(values[live], grey[live], means[live], places[rows][live], unit)
@@ -106,7 +108,7 @@ class Blocks:
     means: np.ndarray
     """[block, channel], in the image's own units."""
     places: np.ndarray
-    """The z, y and x of each centre."""
+    """The t, z, y and x of each centre."""
     unit: float
 
     def __len__(self) -> int:

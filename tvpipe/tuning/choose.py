@@ -81,7 +81,9 @@ def choose(
             continue
         sigmas = [choice.sigma[channel] for channel in model.channels] if step.sigma else []
         faults = [choice.impulses.get(channel, Impulses()) for channel in model.channels]
-        group = Group(model, sigmas, faults, info.shape[2:], rounded)
+        group = Group(
+            model, sigmas, faults, info.colour_channels, (info.shape[0], *info.shape[2:]), rounded
+        )
         _adopt(choice, number, tune(step, group, sample))
     choice.kinds = list(dict.fromkeys(choice.kinds or ([] if step.sigma or step.lam else ["none"])))
     choice.warnings = list({advice.kind_of(text): text for text in choice.warnings}.values())

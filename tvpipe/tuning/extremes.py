@@ -15,21 +15,23 @@ _FLAG_GAP = 1e5
 
 def _values(windows: Sequence[Window], channel: int) -> np.ndarray:
     """Some known values, outside padding where there are any."""
-    step = sum(window.pixels[0].size for window in windows) // 40_000 | 1
+    step = sum(window.pixels[0].size for window in windows) // 12_000 | 1
     found, changing = [], []
     for window in windows:
         part = window.select([channel])
         known = part.known(part.pixels)
         found.append(known[:-1:step])
-        changing.append(known[:-1:step] != known[1::step])
+        changing.append(found[-1] != known[1::step])
     values, changes = np.concatenate(found).astype(float), np.concatenate(changing)
     return np.sort(values[changes] if changes.any() else values)
 
 
 def plausible_range(windows: Sequence[Window], channel: int) -> Range | None:
     """Beyond it a value is a flag, such as 2³² − 1, which would drown the picture in rounding."""
-    values = _values(windows, channel)
-    if len(values) < 100 or windows[0].pixels.dtype.name in ("uint8", "int8", "uint16", "int16"):
+    dtype = windows[0].pixels.dtype
+    if (dtype.kind != "f" and dtype.itemsize <= 2) or len(
+        values := _values(windows, channel)
+    ) < 100:
         return None
     centre = float(values[len(values) // 2])
     distances = np.sort(np.abs(values - centre))

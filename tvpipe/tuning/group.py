@@ -11,7 +11,7 @@ from tvpipe.core.image import Shape
 from tvpipe.core.steps import Denoise
 from tvpipe.solvers.model import Model
 from tvpipe.solvers.transforms import Anscombe
-from tvpipe.tuning import discrepancy, extremes, noise_curve, noise_fit, sure
+from tvpipe.tuning import bands, discrepancy, extremes, noise_curve, noise_fit, sure
 from tvpipe.tuning.impulses import Impulses
 from tvpipe.tuning.levels import LevelMap
 from tvpipe.tuning.noise_curve import NoiseCurve
@@ -28,6 +28,8 @@ class Group:
     """As given; else empty."""
     faults: Sequence[Impulses]
     """Already repaired in the sample."""
+    bands: Sequence[int]
+    """All the image's channels, but for alpha."""
     extent: Shape
     rounded: bool
     """The result will be stored as integers."""
@@ -65,7 +67,7 @@ def tune(step: Denoise, group: Group, sample: Sample) -> Tuned:
     elif not noise.given:
         tuned.suspected = _suspected(windows, sigma * noise.doubted, group.rounded)
     copy = replace(tuned, model=unchanged(model, windows), copied=True)
-    if sigma <= (0 if noise.given else _precision(windows)):
+    if sigma <= (0 if noise.given or noise.photons else _precision(windows)):
         return copy
 
     parts = [[window.select([c]) for window in windows] for c in range(len(model.channels))]
@@ -98,13 +100,24 @@ def _noise_of(step: Denoise, group: Group, sample: Sample) -> tuple[NoiseModel, 
 
     # Filled pixels are smooth, and hide some of their neighbours' noise too.
     visible = [max(1 - each.pepper - each.salt, 0.5) ** 2 for each in group.faults]
-    if min(visible) < 0.9 or group.model.noise == "laplace":
-        noise = noise_fit.white(windows)
-    else:
+    noise = noise_fit.white(windows)
+    if min(visible) >= 0.9 and group.model.noise != "laplace":
+        pairs = zip(noise.curves, channels, strict=True)
+        noise = replace(noise, curves=[_own_noise(*pair, group, sample) for pair in pairs])
         blocks, volume = sample.pool.blocks(channels, limits), group.model.z_scale is not None
-        noise = noise_fit.measure(windows, blocks, group.extent, volume)
+        noise = noise_fit.refined(noise, windows, blocks, group.extent, volume)
     curves = [curve.scaled(1 / part) for curve, part in zip(noise.curves, visible, strict=True)]
     return replace(noise, curves=curves), windows
+
+
+def _own_noise(curve: NoiseCurve, channel: int, group: Group, sample: Sample) -> NoiseCurve:
+    others = sorted(set(group.bands) - {channel}, key=lambda other: abs(other - channel))
+    if not others or not bands.may_hold_detail(curve):
+        return curve
+    pair = (channel, others[0])
+    limits = np.array([extremes.ordinary_range(sample.windows, each) for each in pair])
+    blocks = sample.pool.blocks(pair, limits)
+    return bands.without_shared_detail(curve, blocks) if blocks else curve
 
 
 def _sigmas(
@@ -133,7 +146,9 @@ def _doubts(step: Denoise, noise: NoiseModel, search: Search) -> list[str]:
 
 
 def _precision(windows: Sequence[Window]) -> float:
-    """Noise below this is only the rounding of floats."""
+    """Noise below this is only the rounding of the stored values."""
+    if windows[0].pixels.dtype.kind != "f":
+        return 0.25
     dtype = np.result_type(windows[0].pixels.dtype, np.float32)
     largest = max(float(np.abs(w.known(w.pixels)).max(initial=0)) for w in windows)
     return max(float(np.finfo(dtype).eps) * largest, 1e-6 * spread_of(windows))

@@ -1,7 +1,9 @@
 """How the noise's level varies with position, beyond what intensity explains."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import log, prod
+from typing import Any
 
 import numpy as np
 
@@ -12,29 +14,33 @@ from tvpipe.tuning.window import Window
 _BLOCKS_A_CELL = 14
 _MOST_CELLS = 32
 """Along one axis."""
+_RANGE = (1 / 8, 4)
 
 
 @dataclass(frozen=True)
 class LevelMap:
     extent: Shape
-    """The image's size in z, y and x."""
-    values: list[list[list[float]]]
+    """The image's size in t, z, y and x."""
+    values: list[Any]
     """The noise's deviation over its RMS, at the centres of equal cells that cover the image."""
 
     def weights(self, window: Window) -> np.ndarray:
         """Its inverse, interpolated, as [1, z, y, x]. A pixel gets one value in every window."""
-        values = 1 / np.array(self.values, np.float32)
-        sizes = zip(window.corner, window.pixels.shape[1:], self.extent, strict=True)
-        for axis, (start, length, extent) in reversed(list(enumerate(sizes))):
-            cells = values.shape[axis]
-            if cells > 1:
-                place = (np.arange(start, start + length) + 0.5) * cells / extent - 0.5
-                place = np.clip(place, 0, cells - 1)
-                before = np.minimum(place.astype(int), cells - 2)
+        logs = np.log(np.array(self.values))
+        # One more cell at each end continues the trend out to the border.
+        ends = [(1, 1) if cells > 1 else (0, 0) for cells in logs.shape]
+        logs = np.pad(logs, ends, "reflect", reflect_type="odd")
+        values = np.exp(-np.clip(logs, *np.log(_RANGE))).astype(np.float32)
+        shape = (1, *window.pixels.shape[1:])
+        for axis in (0, 3, 2, 1):
+            if (cells := values.shape[axis] - 2) > 1:
+                pixels = np.arange(shape[axis]) + window.corner[axis]
+                place = (pixels + 0.5) * cells / self.extent[axis] + 0.5
+                before = place.astype(int)
                 steps = np.diff(values, axis=axis).take(before, axis)
-                steps *= (place - before).astype(np.float32).reshape(-1, *[1] * (2 - axis))
+                steps *= (place - before).astype(np.float32).reshape(-1, *[1] * (3 - axis))
                 values = np.add(steps, values.take(before, axis), out=steps)
-        return np.broadcast_to(values, window.pixels.shape[1:])[None]
+        return np.broadcast_to(values, shape)
 
 
 @dataclass(frozen=True)
@@ -51,12 +57,11 @@ WHITE, COLOURED = Demands(1.8, 0.12), Demands(3, 0.7)
 """Texture can pass for coloured noise, and seldom for white."""
 
 
-def _grid(extent: Shape, volume: bool, blocks: int) -> Shape:
-    """Cells that each hold enough blocks, and are at least two blocks or four slices wide."""
-    counts = [1, 1, 1]
-    most = [extent[0] // 4 if volume else 1, *(length // (2 * SIDE) for length in extent[1:])]
-    while axes := [axis for axis in range(3) if counts[axis] < min(most[axis], _MOST_CELLS)]:
-        axis = max(axes, key=lambda axis: most[axis] / counts[axis])
+def _grid(most: Sequence[int], blocks: int) -> Shape:
+    """As many cells along each axis as along the others, each with enough blocks."""
+    counts = [1] * len(most)
+    while axes := [axis for axis, n in enumerate(most) if counts[axis] < min(n, _MOST_CELLS)]:
+        axis = min(axes, key=lambda axis: (counts[axis], -most[axis]))
         if prod(counts) // counts[axis] * (counts[axis] + 1) * _BLOCKS_A_CELL > blocks:
             break
         counts[axis] += 1
@@ -76,7 +81,7 @@ def _quantiles(
 def _spread_out(values: np.ndarray) -> np.ndarray:
     """A local mean of the cells that have a value, which also fills those that have none."""
     sums = np.stack([np.nan_to_num(values), np.isfinite(values)])
-    for axis in range(1, 4):
+    for axis in range(1, sums.ndim):
         cells = np.arange(sums.shape[axis])
         kernel = np.exp(-2.0 * np.abs(cells[:, None] - cells))
         sums = np.moveaxis(np.einsum("ij,j...->i...", kernel, np.moveaxis(sums, axis, 0)), 0, axis)
@@ -93,56 +98,84 @@ def _block_levels(blocks: Blocks, spectrum: np.ndarray) -> tuple[np.ndarray, np.
         for part in (clear, used & ~clear)
     )
     leak = texture[clear].mean() / texture[used & ~clear].mean()
-    variance = np.clip((best - leak * rest) / (1 - leak), best / 4, best) * blocks.unit**2
-    return np.log(variance), np.abs(np.log(rest / best)) < log(1.5)
+    pure = np.abs(np.log(rest / best)) < log(1.5)
+    # The figure of any other block is only an upper limit.
+    variance = np.where(pure, (best - leak * rest) / (1 - leak), best)
+    return np.log(np.maximum(variance, best / 4) * blocks.unit**2), pure
 
 
 class _Fit:
     """Splits the log variance of blocks into a part by cell and a part by intensity."""
 
-    def __init__(self, blocks: Blocks, cells: np.ndarray, count: int, pure: np.ndarray) -> None:
-        self.brightness, self.cells, self.count, self.pure = blocks.brightness, cells, count, pure
+    def __init__(
+        self, blocks: Blocks, levels: np.ndarray, pure: np.ndarray, extent: Shape, most: Shape
+    ) -> None:
+        self.brightness, self.levels, self.pure = blocks.brightness, levels, pure
+        self.grid = _grid(most, len(blocks))
+        places = (blocks.places * self.grid / extent).astype(int)
+        self.cells = np.ravel_multi_index(tuple(places.T), self.grid)
 
-    def by_cell(self, values: np.ndarray) -> np.ndarray:
-        return _quantiles(self.cells[self.pure], values[self.pure], self.count, fewest=3)
+    def _by_cell(self, values: np.ndarray) -> np.ndarray:
+        found = _quantiles(self.cells[self.pure], values[self.pure], prod(self.grid), fewest=3)
+        return found.reshape(self.grid)
 
-    def by_intensity(self, values: np.ndarray) -> np.ndarray:
+    def _by_intensity(self, values: np.ndarray) -> np.ndarray:
         ranks = np.argsort(np.argsort(self.brightness[self.pure]))
         bins = int(np.clip(len(ranks) // 25, 1, 16))
         groups = ranks * bins // len(ranks)
         x, y = (_quantiles(groups, each[self.pure], bins) for each in (self.brightness, values))
         return np.asarray(np.interp(self.brightness, x, y))
 
-    def meets(self, demands: Demands, levels: np.ndarray) -> bool:
+    def is_seen(self) -> bool:
+        return bool(np.isfinite(self._by_cell(self.levels)).any())
+
+    def meets(self, demands: Demands) -> bool:
         if self.pure.sum() < 30:
             return False
-        left = self.by_cell(levels - self.by_intensity(levels))
+        left = self._by_cell(self.levels - self._by_intensity(self.levels))
         left = left[np.isfinite(left)]
         covered = len(left) >= max(demands.coverage * len(np.unique(self.cells)), 4)
         return bool(covered and np.ptp(np.quantile(left, (0.07, 0.93))) > log(demands.ratio))
 
+    def parts(self) -> tuple[np.ndarray, np.ndarray]:
+        """That of each cell, and that of each block's intensity."""
+        curve = np.zeros(len(self.levels))
+        for _ in range(3):
+            seen = self._by_cell(self.levels - curve)
+            # Where texture hides the noise, a cell's own figure is still an upper limit.
+            limit = _quantiles(self.cells, self.levels - curve, seen.size, 0.25).reshape(self.grid)
+            found = np.where(np.isnan(seen), np.fmin(_spread_out(seen), limit), seen)
+            # The blocks' own scatter averages out, and trends stay.
+            smooth = _spread_out(found)
+            found = smooth + _spread_out(found - smooth)
+            curve = self._by_intensity(self.levels - found.ravel()[self.cells])
+        return found, curve
+
+
+def _varies(logs: np.ndarray, axis: int) -> bool:
+    """By more than the scatter of single cells, or of their means."""
+    means = np.moveaxis(logs, axis, 0).reshape(logs.shape[axis], -1).mean(axis=1)
+    return bool(logs.std(axis).mean() > 0.2 or means.std() > 0.08)
+
 
 def measure(
-    blocks: Blocks, spectrum: np.ndarray, demands: Demands, extent: Shape, volume: bool
+    blocks: Blocks, spectrum: np.ndarray, demands: Demands, extent: Shape
 ) -> tuple[LevelMap, np.ndarray] | None:
     """The map, and the variance of each block's `grey` where the map is 1."""
-    grid = _grid(extent, volume, len(blocks))
-    cells = np.ravel_multi_index(tuple((blocks.places * grid / extent).astype(int).T), grid)
     levels, pure = _block_levels(blocks, spectrum)
-    fit = _Fit(blocks, cells, prod(grid), pure)
-    if not fit.meets(demands, levels):
+    most = (*extent[:2], *(length // SIDE // 3 * 2 for length in extent[2:]))
+    if not _Fit(blocks, levels, pure, extent, most).meets(demands):
         return None
     pure[pure] = blocks.kurtosis(np.flatnonzero(pure)) < 3.5
-    if not fit.meets(demands, levels):
+    fit = _Fit(blocks, levels, pure, extent, most)
+    if not fit.meets(demands):
         return None
-
-    curve = np.zeros(len(blocks))
-    for _ in range(3):
-        seen = fit.by_cell(levels - curve).reshape(grid)
-        # Where texture hides the noise, a cell's own figure is still an upper limit.
-        limit = _quantiles(cells, levels - curve, prod(grid), 0.25).reshape(grid)
-        found = _spread_out(np.where(np.isnan(seen), np.fmin(_spread_out(seen), limit), seen))
-        curve = fit.by_intensity(levels - found.ravel()[cells])
-    mean = np.exp(found.ravel()[cells]).mean()
-    values = np.clip(np.sqrt(np.exp(found) / mean), 1 / 8, 4)
+    found, curve = fit.parts()
+    # Cells are better spent on the axes along which the level does vary.
+    most = tuple(n if _varies(found, axis) else 1 for axis, n in enumerate(most))
+    finer = _Fit(blocks, levels, pure, extent, most)
+    if finer.grid != fit.grid and finer.is_seen():
+        fit, (found, curve) = finer, finer.parts()
+    mean = np.exp(found.ravel()[fit.cells]).mean()
+    values = np.clip(np.sqrt(np.exp(found) / mean), *_RANGE)
     return LevelMap(extent, values.round(3).tolist()), np.exp(curve) * mean

@@ -71,11 +71,10 @@ def _with_levels(
     return replace(model, curves=curves, levels=level_map)
 
 
-def measure(
-    windows: Sequence[Window], blocks: Blocks | None, extent: Shape, volume: bool
+def refined(
+    model: NoiseModel, windows: Sequence[Window], blocks: Blocks | None, extent: Shape, volume: bool
 ) -> NoiseModel:
-    """`extent` is the image's size in z, y and x."""
-    model = white(windows)
+    """From the white model to the whole one. `extent` is the image's size in t, z, y and x."""
     if model.photons:
         return model
     model = replace(model, sparse=tails.sparse_shots(windows, model.curves[0]))
@@ -94,7 +93,7 @@ def measure(
         model = replace(model, curves=found.curves, spectrum=found.cross, alone=found.alone)
         if not found.pure:
             return model
-        by_place = levels.measure(blocks, found.grey, levels.COLOURED, extent, volume)
+        by_place = levels.measure(blocks, found.grey, levels.COLOURED, extent)
     else:
         if model.spectrum is None and len(model.curves) > 1:
             shared = spectrum.between_channels(blocks, floors)
@@ -102,5 +101,5 @@ def measure(
         model = replace(
             model, heavy_tailed=spectrum.is_flat(floors) and tails.is_heavy_tailed(blocks, floors)
         )
-        by_place = levels.measure(blocks, np.ones((SIDE, SIDE)), levels.WHITE, extent, volume)
+        by_place = levels.measure(blocks, np.ones((SIDE, SIDE)), levels.WHITE, extent)
     return _with_levels(model, blocks, by_place) if by_place else model

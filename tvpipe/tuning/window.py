@@ -17,8 +17,8 @@ class Window:
     """For each channel, or one for all."""
     share: float = 1.0
     """How much each of its pixels counts in the sample."""
-    corner: Shape = (0, 0, 0)
-    """Where it starts in the image, in z, y and x."""
+    corner: Shape = (0, 0, 0, 0)
+    """Where it starts in the image, in t, z, y and x."""
 
     def select(self, channels: Sequence[int]) -> "Window":
         first, count = channels[0], len(channels)
