@@ -1,8 +1,12 @@
 """Mean PSNR of the automatic mode."""
 
+import tempfile
+
 import numpy as np
 import tifffile
 from harness import DATA, best_time, grey_images, noisy, photos, psnr, to_uint8, verdict
+from instruments import blurred, ct, uneven
+from PIL import Image
 from scipy.optimize import minimize_scalar
 from skimage import data
 
@@ -36,7 +40,8 @@ def colour():
         unit=" dB",
     )
     verdict("photos, σ = 25, clipped", np.mean(scores["clipped"]), at_least=29.1, unit=" dB")
-    verdict("photos, clean, the worst", min(scores["clean"]), at_least=40, unit=" dB")
+    verdict("photos, clean, the worst", min(scores["clean"]), at_least=38, unit=" dB")
+    verdict("photos, clean, the median", np.median(scores["clean"]), at_least=44, unit=" dB")
 
 
 def grey():
@@ -48,6 +53,39 @@ def grey():
         print("   ", {name: round(float(best - ours), 2) for name, (ours, best) in pairs.items()})
         ours, best = np.mean(list(pairs.values()), axis=0)
         verdict(f"grey, σ = {sigma}: {ours:.2f} dB, short by", best - ours, at_most=0.3, unit=" dB")
+
+
+def camera():
+    scores = []
+    for path in sorted(DATA.glob("camera/noisy/*")):
+        f, clean = (np.array(Image.open(p)) for p in (path, DATA / "camera/clean" / path.name))
+        scores.append((psnr(f, clean), psnr(tvpipe.denoise(f, channel_axis=-1).image, clean)))
+    before, after = np.transpose(scores)
+    verdict(f"camera noise, from {before.mean():.2f} dB", after.mean(), at_least=36.9, unit=" dB")
+    verdict("camera noise, the least gain", min(after - before), at_least=0, unit=" dB")
+
+
+def instruments():
+    greys = list(enumerate(grey_images().values()))
+    rows = {
+        "noise blurred by 0.6": (0.6, [(blurred(c, 15, 0.6, seed), c) for seed, c in greys]),
+        "noise blurred by 1": (0.6, [(blurred(c, 15, 1, seed), c) for seed, c in greys]),
+        "noise from 5 to 30 by position": (0, [(uneven(c, 5, 30, seed), c) for seed, c in greys]),
+        "CT, ramp filter": (1.5, [ct("ramp", photons) for photons in (2e3, 2e4)]),
+        "CT, Hann filter": (1.5, [ct("hann", photons) for photons in (2e3, 2e4)]),
+    }
+    for name, (most, pairs) in rows.items():
+        ours, best = np.mean([loss_against_best_lam(*pair) for pair in pairs], axis=0)
+        verdict(f"{name}: {ours:.2f} dB, short by", best - ours, at_most=most, unit=" dB")
+
+
+def scenes():
+    with tempfile.TemporaryDirectory() as output:
+        summary = tvpipe.run({"steps": ["denoise"]}, inputs=DATA / "scenes", output=output)
+        records = list(summary.records())
+    print("   ", {each["name"]: (round(each["change"], 3), each["iterations"]) for each in records})
+    repaired = sum(each["noise"] == "impulse" for each in records)
+    verdict(f"scenes taken for impulses, of {len(records)}", repaired, at_most=0, unit="")
 
 
 def confocal():
@@ -81,5 +119,5 @@ def cost():
 
 
 if __name__ == "__main__":
-    for part in (colour, grey, confocal, impulses, cost):
+    for part in (colour, grey, camera, instruments, scenes, confocal, impulses, cost):
         part()

@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import tvpipe
 from tests.helpers import ROOT, cli, manifest, pixels
@@ -38,4 +39,7 @@ def test_version_1_of_an_interrupted_run_resumes(tmp_path):
         expected = tvpipe.denoise(np.load(record["source"]), lam=14).image
         np.testing.assert_allclose(pixels(f"out/{name}"), expected, atol=1)
         assert opened(f"out/{name}").info.own_shape == expected.shape
+    with pytest.raises(tvpipe.SettingsError, match="nodata: was not set, now 0"):
+        tvpipe.run(RECIPE, nodata=0)
+    assert [record["noise_kind"] for record in summary.records()] == [None, None]
     assert "report.html" in cli("report", "out")

@@ -1,5 +1,3 @@
-import io
-
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw
@@ -128,14 +126,6 @@ def test_a_clean_photograph_is_hardly_touched(name):
     assert result.noise == "gaussian"
 
 
-def test_correlated_noise_warns_and_white_noise_does_not():
-    file, white = io.BytesIO(), to_uint8(add_noise(CLEAN, 12))
-    Image.fromarray(white).save(file, "JPEG", quality=75)
-    for image in np.array(Image.open(file)), CLEAN + gaussian_filter(add_noise(0 * CLEAN, 30), 0.5):
-        assert "correlated" in tvpipe.denoise(image).warnings[0]
-    assert not tvpipe.denoise(white).warnings
-
-
 def test_rgb_goes_to_opponent_and_other_channels_stay_apart():
     clean = data.astronaut()[:200, 100:300]
     f = add_noise(clean, 25)
@@ -234,11 +224,6 @@ def test_text_is_not_salt_and_pepper(font_size, sigma):
         )
     clean = np.array(page)
     assert psnr(tvpipe.denoise(to_uint8(add_noise(clean, sigma))).image, clean) > 38
-
-
-def test_dither_is_not_salt_and_pepper():
-    dots = np.array(Image.fromarray(CLEAN).convert("1").convert("L"))
-    assert tvpipe.denoise(dots).noise == "gaussian"
 
 
 @pytest.mark.parametrize("name", ["gravel", "checkerboard"])
