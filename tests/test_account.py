@@ -148,3 +148,14 @@ def test_the_summary_counts_warnings_by_kind():
     assert (
         manifest("out")["fine.npy.ome.zarr"]["settings"]["steps"][0]["denoise"]["strength"] == 1.5
     )
+
+
+def test_a_step_that_copies_rounds_and_hides_no_earlier_change():
+    f = noisy_camera(128, 128)
+    tifffile.imwrite("a.tif", f)
+    flat = {"denoise": {"lam": 1}}
+    [alone] = tvpipe.run({"steps": [flat]}, inputs="a.tif", output="one").records()
+    [both] = tvpipe.run({"steps": [flat, "denoise"]}, inputs="a.tif", output="two").records()
+    difference = pixels("two/a.tif.ome.zarr") - pixels("one/a.tif.ome.zarr").astype(int)
+    assert abs(difference.mean()) < 0.02
+    assert both["change"] == pytest.approx(alone["change"], rel=0.01)

@@ -91,3 +91,20 @@ def test_salt_and_pepper_on_a_scanned_page():
     chance, page = np.random.default_rng(0).random(data.page().shape), data.page()
     f = np.where(chance < 0.005, 0, np.where(chance > 0.995, 255, page)).astype(np.uint8)
     assert psnr(tvpipe.denoise(f).image, page) > psnr(f, page) + 9
+
+
+def test_one_brighter_pixel_does_not_hide_salt():
+    clean = data.camera()[:256, :256]
+    f = to_uint8(add_noise(0.7 * clean, 5)).astype(np.uint16)
+    salt = np.random.default_rng(1).random(f.shape) < 0.02
+    f[salt], f[0, 0] = 255, 1000
+    assert np.mean(tvpipe.denoise(f).image[salt] > 230) < 0.01
+
+
+def test_the_advice_on_sparse_photons_helps():
+    random, light = np.random.default_rng(0), 0.05 * np.where(CELLS, 1, 0.1)
+    f = DETECTORS["emccd"](random.poisson(light), random)
+    result = tvpipe.denoise(f)
+    lam = float(result.warnings[0].partition("--lam ")[2].split()[0])
+    assert "shot" in result.noise_kind
+    assert psnr(tvpipe.denoise(f, lam=lam).image, light) > psnr(result.image, light) + 6

@@ -136,6 +136,27 @@ def test_texture_is_smoothed_little_and_says_so():
     assert "--strength" in result.warnings[0]
 
 
+@pytest.mark.parametrize("window", [np.s_[:128, 128:256], np.s_[64:128, 192:256]])
+def test_tissue_that_fills_the_image_is_kept(window):
+    tissue = data.immunohistochemistry()[window].mean(axis=-1)
+    assert psnr(tvpipe.denoise(tissue).image, tissue) > 40
+
+
+@pytest.mark.parametrize("stars", [5000, 20000])
+def test_a_crowded_star_field_is_kept(stars):
+    random, sky = np.random.default_rng(0), np.zeros(X.shape)
+    sky[tuple(random.integers(0, 256, (2, stars)))] = 300 * (1 + random.pareto(1.2, stars))
+    light = np.minimum(gaussian_filter(sky, 1.1) + 100, 6e4)
+    f = random.poisson(light).astype(float)
+    assert rms(tvpipe.denoise(f).image - light) < rms(f - light)
+
+
+def test_a_step_in_the_level_beside_texture():
+    clean = data.chelsea()[:256, 100:356].mean(axis=-1)
+    f = clean + np.where(X < 128, 18, 3) * noise(X.shape)
+    assert shortfall(tvpipe.denoise(f), f, clean) < 0
+
+
 def test_grain_with_no_picture_is_flattened_with_a_warning():
     assert "noise alone" in tvpipe.denoise(noise((200, 200), 1)).warnings[0]
 
@@ -148,9 +169,10 @@ def test_heavy_tails_are_warned_of_and_the_advice_helps(draw):
     )
     result = tvpipe.denoise(clean + tails)
     assert "heavy-tailed" in result.noise_kind
-    assert any("--noise laplace" in text for text in result.warnings)
-    advised = tvpipe.denoise(clean + tails, noise="laplace")
-    assert psnr(advised.image, clean) > psnr(result.image, clean) + 1
+    assert any("--strength 2, or --noise laplace --lam 1.7" in text for text in result.warnings)
+    for advice in {"strength": 2}, {"noise": "laplace", "lam": 1.7}:
+        advised = tvpipe.denoise(clean + tails, **advice)
+        assert psnr(advised.image, clean) > psnr(result.image, clean) + 0.5
 
 
 @pytest.mark.parametrize("value", [3e3, 1e6, 2**32 - 1, 1e20])

@@ -9,6 +9,7 @@ import numpy as np
 from dask.delayed import delayed
 
 from tvpipe.api.layout import ArrayImage
+from tvpipe.core import advice
 from tvpipe.core.geometry import extent, grow, paste
 from tvpipe.core.image import Region, Shape
 from tvpipe.restore.job import Job
@@ -92,4 +93,7 @@ def lazy_result(job: Job[Any]) -> tuple[Any, Outcome]:
     grid = np.empty([len(set(starts)) for starts in zip(*tiles, strict=True)], object)
     for key, corner in zip(np.ndindex(grid.shape), sorted(tiles), strict=True):
         grid[key] = tiles[corner]
-    return dask.array.block(grid.tolist()), worker.outcome(job, Outcome())
+    outcome = worker.outcome(job, Outcome())
+    if outcome.noise == "impulse" and job.step.noise == "auto":
+        outcome.warnings.append(advice.repaired(None, job.info.pixels))
+    return dask.array.block(grid.tolist()), outcome

@@ -22,7 +22,7 @@ from tvpipe.images import formats
 from tvpipe.images.formats import ImageFile
 from tvpipe.restore.compare import as_floats, compare
 from tvpipe.restore.job import Job, check_companion
-from tvpipe.restore.outcome import Outcome
+from tvpipe.restore.outcome import Outcome, accounts_together
 from tvpipe.restore.stages import Ledger, MemoryLedger, Stages, Task, once
 from tvpipe.restore.steps import result_info, stages_of
 from tvpipe.restore.tile_size import choose_tile
@@ -209,6 +209,7 @@ class ImageJob:
         ]
         return {
             **vars(modelled[-1]),
+            **accounts_together(outcomes),
             **self.outputs,
             **scores,
             "shape": info.own_shape,

@@ -9,7 +9,10 @@ ALL_NOISE = (
     "the image looks like noise alone, and was made nearly flat: "
     "if it holds a faint picture, try --strength 0.3"
 )
-HEAVY_TAILED = "the noise is heavy-tailed, and its largest spikes were left: try --noise laplace"
+HEAVY_TAILED = (
+    "the noise is heavy-tailed, and its largest spikes were left: "
+    "try --strength 2, or --noise laplace --lam 1.7"
+)
 RANDOM_VALUES_LEFT = (
     "random-valued impulses were left, since these settings cannot remove them: "
     "try --solver primal-dual --color auto"
@@ -40,16 +43,18 @@ def like_texture(factor: float) -> str:
     )
 
 
-def sparse_shots(sigma: float) -> str:
+def sparse_shots(lam: float) -> str:
     return (
-        "lone bright pixels were kept, since they may be photons or stars: "
-        f"to smooth them, try --sigma {_short(sigma)} --dtype float32"
+        "lone bright pixels were kept, since they may be photons or stars: to smooth them, try "
+        f"--lam {_short(lam)} --dtype float32; if they are faults, --noise impulse"
     )
 
 
-def repaired(count: int, pixels: int) -> str:
+def repaired(count: int | None, pixels: int) -> str:
+    """A lazy result has no count yet."""
+    how_many = "some" if count is None else f"{count:,}"
     return (
-        f"pixels were taken for impulses and replaced: {count:,} of {pixels:,}; "
+        f"pixels were taken for impulses and replaced: {how_many} of {pixels:,}; "
         "if they are real, try --noise gaussian"
     )
 

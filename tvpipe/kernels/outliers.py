@@ -46,7 +46,9 @@ def mark_isolated(plane: Any, sigma: float, least_jump: float, found: Any) -> No
             # The largest is left out: it may be a second faulty pixel.
             stands_out = cross > 7 * sqrt(max(squares - largest, 0.0) / 23)
             has_skirt = outer - cross > max(0.08 * cross, 1.5 * sigma)
-            found[y, x] |= stands_out and not has_skirt
+            # In a noisy image, a ground with no noise was drawn, and so was what is on it.
+            is_drawn = sigma > 0 and squares < 1e-12 * cross * cross
+            found[y, x] |= stands_out and not has_skirt and not is_drawn
 
 
 @kernel
@@ -74,7 +76,7 @@ def unmark_peaks(plane: Any, extreme: Any, found: Any) -> None:
 
 
 @kernel
-def unmark_print(plane: Any, found: Any) -> None:
+def unmark_print(plane: Any, tolerance: float, fewest: float, found: Any) -> None:
     """Unmark a dot that has thin strokes of its own ink close by, as a decimal point has."""
     height, width = plane.shape
     for y in range(height):
@@ -86,12 +88,12 @@ def unmark_print(plane: Any, found: Any) -> None:
             strokes = 0
             for j in range(max(y - 6, 0), min(y + 7, height)):
                 for i in range(max(x - 6, 0), min(x + 7, width)):
-                    if abs(plane[j, i] - ink) > 0.12 * jump or (j == y and i == x):
+                    if abs(plane[j, i] - ink) > tolerance * jump or (j == y and i == x):
                         continue
                     across = min(abs(_at(plane, j, i - 2) - ink), abs(_at(plane, j, i + 2) - ink))
                     down = min(abs(_at(plane, j - 2, i) - ink), abs(_at(plane, j + 2, i) - ink))
-                    strokes += max(across, down) > 0.6 * jump and not found[j, i]
-            found[y, x] = strokes < 3
+                    strokes += max(across, down) > 0.6 * jump
+            found[y, x] = strokes < fewest
 
 
 @kernel

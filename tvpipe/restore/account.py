@@ -57,6 +57,12 @@ class Levels:
         return swamped or abs(error.mean) > max(abs(self.exact.mean), sqrt(picture)) / 10
 
 
+def sum_of_squares(values: np.ndarray, source: np.dtype) -> float:
+    """Differences of small integers can be squared and summed along a row in float32."""
+    rows = np.einsum("...i,...i", values, values, dtype=float if source.itemsize > 2 else None)
+    return float(rows.sum(dtype=float))
+
+
 def glance(values: np.ndarray, skip: np.ndarray | None) -> np.ndarray:
     """A copy of the known values in some rows of one channel."""
     rows = np.s_[:, :: min(values.size // _LOOKED_AT, values.shape[1] // 16) | 1]
@@ -74,7 +80,15 @@ def levels_of(before: np.ndarray, skip: np.ndarray | None, exact: np.ndarray | N
         return Moments(count, float(some.mean()), float(some.var()))
 
     few = np.sort(values[:: values.size // 4096 | 1])
-    levels = Levels(moments(values), float(few[len(few) // 500]), float(few[-1 - len(few) // 500]))
+    low, middle, high = few[[len(few) // 500, len(few) // 2, -1 - len(few) // 500]].tolist()
+    # Of every pixel, since a few stars can hold most of the variance.
+    with np.errstate(invalid="ignore", over="ignore"):
+        offsets = np.subtract(before, middle, dtype=np.result_type(before, np.float32))
+    if skip is not None:
+        offsets[skip] = 0
+    mean = float(np.einsum("...i->...", offsets).sum(dtype=float)) / count
+    variance = max(sum_of_squares(offsets, before.dtype) / count - mean * mean, 0)
+    levels = Levels(Moments(count, middle + mean, variance), low, high)
     if exact is not None:
         levels.exact, levels.rounding = moments(exact), moments(np.rint(exact) - exact)
     return levels

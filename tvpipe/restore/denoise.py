@@ -23,7 +23,7 @@ def _warnings(job: Job[Denoise], choice: Choice, account: Account) -> list[str]:
         found.append(advice.repaired(account.repaired, job.info.pixels))
     if account.flag is not None:
         found.append(advice.flagged(account.flag))
-    if choice.suspected and not account.largest:
+    if account.largest < choice.suspected / 100:
         found.append(advice.unchanged(choice.suspected))
     if step.lam and step.fidelity == "gaussian":
         found += account.range_warnings(step.lam, choice.models[0].data_range)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tvpipe.core.image import AXES, ImageInfo, Region
-from tvpipe.restore.account import Account, levels_of
+from tvpipe.restore.account import Account, levels_of, sum_of_squares
 from tvpipe.solvers.problem import Gap
 
 
@@ -42,10 +42,7 @@ class TileNote:
         if skip is not None:
             residual[skip] = 0
         skipped = 0 if skip is None else int(np.count_nonzero(skip))
-        rows = np.einsum(
-            "...i,...i", residual, residual, dtype=float if before.itemsize > 2 else None
-        )
-        self.residual_squares += float(rows.sum(dtype=float))
+        self.residual_squares += sum_of_squares(residual, before.dtype)
         self.known += residual.size - skipped
         self.unknown += skipped
         at = np.unravel_index(np.abs(residual, out=residual).argmax(), residual.shape)
@@ -99,6 +96,23 @@ class Outcome:
             if account.largest:
                 outcome.largest_change_at = [account.place[AXES.index(axis)] for axis in axes]
         return outcome
+
+
+def accounts_together(steps: Sequence[Outcome]) -> dict[str, Any]:
+    """The manifest's account of several steps, in which a gentle last one hides nothing."""
+    kinds = dict.fromkeys(
+        k for step in steps if step.noise_kind for k in step.noise_kind.split(", ")
+    )
+    repaired = [step.repaired for step in steps if step.repaired is not None]
+    largest = max(steps, key=lambda step: step.largest_change or 0)
+    return {
+        "noise_kind": ", ".join(kind for kind in kinds if kind != "none" or len(kinds) == 1)
+        or None,
+        "repaired": sum(repaired) if repaired else None,
+        "change": max(steps, key=lambda step: step.change or 0).change,
+        "largest_change": largest.largest_change,
+        "largest_change_at": largest.largest_change_at,
+    }
 
 
 def account_of(notes: Sequence[TileNote]) -> Account | None:

@@ -79,8 +79,9 @@ class TileSolver:
             for index, channel in enumerate(model.channels):
                 missing = window.select([channel]).missing
                 skip, exact = None if missing is None else missing[0][inner[1:]], None
-                if u is not None or channel in self.choice.impulses:
-                    values = repaired.pixels[inner][channel] if u is None else u[index]
+                to_round = job.rounds and before.dtype.kind == "f"
+                if u is not None or channel in self.choice.impulses or to_round:
+                    values = repaired.pixels[inner][channel].copy() if u is None else u[index]
                     exact = glance(values, skip) if job.rounds and solution else None
                     after = to_stored(values, job.result)
                     np.copyto(result[channel], after, where=True if skip is None else ~skip)

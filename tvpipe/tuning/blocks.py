@@ -139,6 +139,15 @@ class Blocks:
         patches = self.grey[rows].reshape(-1, 4, 4, 4, 4).swapaxes(2, 3).reshape(-1, 16).var(axis=1)
         return float(np.quantile(patches, 0.15) / (patches.mean() + 1e-30))
 
+    def skew(self, rows: np.ndarray) -> float:
+        """Of what stands out from the pixels two away: 0 for noise that goes both ways alike."""
+        f = self.grey[rows[:: len(rows) // 150 + 1]]
+        around = f[:, :-4, 2:-2] + f[:, 4:, 2:-2] + f[:, 2:-2, :-4] + f[:, 2:-2, 4:]
+        detail = (f[:, 2:-2, 2:-2] - around / 4).reshape(len(f), -1)
+        detail -= detail.mean(axis=1, keepdims=True)
+        detail /= detail.std(axis=1, keepdims=True) + 1e-30
+        return float(np.mean(detail * detail * detail))
+
     def kurtosis(self, rows: np.ndarray, binning: int = 1) -> np.ndarray:
         """Of the differences between neighbours: about 3 for any Gaussian noise, more for edges."""
         values = self.grey[rows]

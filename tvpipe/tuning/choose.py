@@ -17,6 +17,7 @@ from tvpipe.tuning.models import base_models, choose_color, per_channel
 from tvpipe.tuning.noise_curve import NoiseCurve
 from tvpipe.tuning.repair import repair
 from tvpipe.tuning.sample import Sample
+from tvpipe.tuning.window import spread_of
 
 
 @dataclass
@@ -65,7 +66,7 @@ def choose(
     if step.lam is None:
         sample = _without_flags(info, sample, choice)
         if not step.sigma and step.noise != "impulse":
-            _copy_what_is_drawn(sample, choice)
+            _copy_what_is_drawn(step, sample, choice)
         found = _survey(step, info, sample, choice)
         if any(each.random_valued for each in found.values()):
             if "laplace" in SOLVER_MODELS[step.solver] and step.color != "opponent":
@@ -112,12 +113,15 @@ def _without_flags(info: ImageInfo, sample: Sample, choice: Choice) -> Sample:
     return replace(sample, windows=windows)
 
 
-def _copy_what_is_drawn(sample: Sample, choice: Choice) -> None:
+def _copy_what_is_drawn(step: Denoise, sample: Sample, choice: Choice) -> None:
     for number, model in enumerate(choice.models):
         windows = [window.select(model.channels) for window in sample.windows]
         if kind := pictures.recognise(windows):
             quiet = [0.0] * len(model.channels)
             _adopt(choice, number, Tuned(unchanged(model, windows), quiet, (), True, kinds=[kind]))
+            if step.strength > 1:
+                # The user does see noise here.
+                choice.suspected = spread_of(windows) / 10
 
 
 def _survey(step: Denoise, info: ImageInfo, sample: Sample, choice: Choice) -> dict[int, Impulses]:

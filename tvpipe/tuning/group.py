@@ -11,7 +11,7 @@ from tvpipe.core.image import Shape
 from tvpipe.core.steps import Denoise
 from tvpipe.solvers.model import Model
 from tvpipe.solvers.transforms import Anscombe
-from tvpipe.tuning import bands, discrepancy, extremes, noise_curve, noise_fit, sure
+from tvpipe.tuning import bands, discrepancy, extremes, noise_curve, noise_fit, sure, tails
 from tvpipe.tuning.impulses import Impulses
 from tvpipe.tuning.levels import LevelMap
 from tvpipe.tuning.noise_curve import NoiseCurve
@@ -49,8 +49,21 @@ class Tuned:
 
 
 def tune(step: Denoise, group: Group, sample: Sample) -> Tuned:
-    model = group.model
     noise, windows = _noise_of(step, group, sample)
+    tuned = _tuned(step, group, noise, windows)
+    model = tuned.model
+    if step.lam or noise.given or noise.photons or model.noise != "gaussian":
+        return tuned
+    # SURE keeps photons that stand alone, as it should if they are stars. This λ levels them.
+    photon = tails.photon_size(windows)
+    if photon and min(model.lam) > 3 * (lam := 2 * model.data_range / photon):
+        tuned.kinds, tuned.suspected = [*noise.kinds, "shot"], 0.0
+        tuned.warnings.append(advice.sparse_shots(lam))
+    return tuned
+
+
+def _tuned(step: Denoise, group: Group, noise: NoiseModel, windows: list[Window]) -> Tuned:
+    model = group.model
     variances = [noise.variance(window) for window in windows]
     sigmas = group.sigmas or _sigmas(noise, windows, variances)
     sigma = sqrt(float(np.mean(np.square(sigmas))))
@@ -62,9 +75,7 @@ def tune(step: Denoise, group: Group, sample: Sample) -> Tuned:
     if step.lam is not None:
         return tuned
 
-    if noise.sparse:
-        tuned.kinds, tuned.warnings = noise.kinds, [advice.sparse_shots(noise.sparse)]
-    elif not noise.given:
+    if not noise.given:
         tuned.suspected = _suspected(windows, sigma * noise.doubted, group.rounded)
     copy = replace(tuned, model=unchanged(model, windows), copied=True)
     if sigma <= (0 if noise.given or noise.photons else _precision(windows)):
@@ -161,10 +172,18 @@ def _moves_under_half_a_step(model: Model) -> bool:
     return plain and perimeter * model.data_range / min(model.lam) < 0.5
 
 
+def _deviation(windows: Sequence[Window]) -> float:
+    """A robust one, of the first window that has values."""
+    known = next((v for w in windows if (v := w.known(w.pixels)).size), np.zeros(1))
+    return (
+        float(np.ptp(np.quantile(known[:: known.size // 5000 | 1].astype(float), (0.16, 0.84)))) / 2
+    )
+
+
 def _suspected(windows: Sequence[Window], sigma: float, rounded: bool) -> float:
     """The noise that there may be, if it is enough to see."""
     sigma = sigma or max(noise_curve.rough_sigma(windows, c) for c in range(len(windows[0].pixels)))
-    return sigma if sigma > max(0.01 * spread_of(windows), 1.0 if rounded else 0) else 0.0
+    return sigma if sigma > max(0.03 * _deviation(windows), 1.0 if rounded else 0) else 0.0
 
 
 def unchanged(model: Model, windows: Sequence[Window]) -> Model:

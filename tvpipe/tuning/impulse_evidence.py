@@ -19,6 +19,8 @@ from tvpipe.tuning.window import Window
 
 _FALSE_ALARM = 1e-3
 """The chance that real features pass for bare, if three in ten of them look it."""
+_MANY_HOT = 0.011
+"""Above this density they crowd each other, and TV-L¹ removes more of them."""
 _FEW_HOT = 0.002
 """Up to this density, hot pixels need no picture beside them."""
 
@@ -60,9 +62,11 @@ def _even(own: Points, planted: Points) -> bool:
     return True
 
 
-def _alike(own: Points, planted: Points, false_alarm: float = _FALSE_ALARM) -> bool:
+def _alike(
+    own: Points, planted: Points, false_alarm: float = _FALSE_ALARM, anywhere: bool = True
+) -> bool:
     enough = len(own) > 0 and len(planted) >= 20
-    return enough and _bare(own, planted, false_alarm) and _even(own, planted)
+    return enough and _bare(own, planted, false_alarm) and (not anywhere or _even(own, planted))
 
 
 def _on_black(own: Points, scatter: Scatter) -> bool:
@@ -70,7 +74,15 @@ def _on_black(own: Points, scatter: Scatter) -> bool:
     return bool(len(own) and np.mean(own.level == scatter.low) > 0.8)
 
 
-def _pinned(scatter: Scatter, end: float, expected: bool) -> float:
+def _counts_photons(scatter: Scatter) -> bool:
+    """Many stray zeros, where they are not pepper, are the pixels that no photon reached."""
+    zeros = scatter.outliers[scatter.outliers.value == scatter.low]
+    stray = (zeros.lean < 0.05) & (zeros.scale > 0)
+    common = np.mean(scatter.anywhere.value == scatter.low) > 0.03
+    return bool(common and np.count_nonzero(stray) > len(scatter.outliers) / 20)
+
+
+def _pinned(scatter: Scatter, end: float, expected: bool, asked: bool) -> float:
     """The density of impulses at the least or the greatest value."""
     outliers = scatter.outliers
     there = outliers.value == end
@@ -81,9 +93,12 @@ def _pinned(scatter: Scatter, end: float, expected: bool) -> float:
     own, planted = outliers[there], scatter.planted(end)
     if _on_black(own, scatter) and not expected:
         return 0.0
-    if not _alike(own, planted, 0.1 if expected else _FALSE_ALARM):
+    if not _alike(own, planted, 0.1 if expected else _FALSE_ALARM, anywhere=not asked):
         return 0.0
     density = own.density / planted.density * scatter.anywhere.density
+    if density < 0.001 and np.median(np.abs(own.jump)) < 7 * scatter.sigma:
+        # So few, and so near, are the clipped tail of ordinary noise.
+        return 0.0
     # Dense impulses must leave a picture between them. If the rest is as wild, all is shot noise.
     in_view = np.count_nonzero(np.abs(scatter.anywhere.level - end) > scatter.least_jump)
     return density if density < (0.4 if len(planted) > in_view / 3 else 0.02) else 0.0
@@ -132,14 +147,21 @@ def _hot(lone: Points, scatter: Scatter, parts: Sequence[Window]) -> tuple[Point
     size = np.abs(lone.jump)
     if _are_hot(lone, scatter):
         # No photon is many times the size of the shot noise in the brightest light.
-        loudest = noise_curve.measure(parts).at(scatter.anywhere.level).max()
-        least = max(scatter.least_jump, 7 * sqrt(loudest))
+        # Each of these figures can be too high: one for many spikes, the other for edges.
+        points = scatter.anywhere
+        by_blocks = sqrt(noise_curve.measure(parts).at(points.level).max())
+        bins = np.array_split(points.scale[np.argsort(points.level)], min(len(points) // 50, 100))
+        by_points = 1.5 * max(np.median(scales) for scales in bins)
+        least = max(scatter.least_jump, 7 * min(by_blocks, float(by_points)))
         if _are_hot(lone[size > least], scatter):
             return lone[size > least], least
     # One pixel is evidence enough if it dwarfs the picture, the noise and any other outliers.
     others = float(np.median(size)) if len(lone) > 5 else 0
     least = max(2 * scatter.contrast, 10 * scatter.least_jump, 20 * others)
-    return lone[(size > least) & (np.abs(lone.lean) < 0.02)], least
+    return lone[
+        (size > np.maximum(least, 50 * lone.scale))
+        & (np.abs(lone.lean) < 0.003 + 2 * lone.scale / size)
+    ], least
 
 
 def _in_other_channels(own: Points, windows: Sequence[Window], others: Sequence[int]) -> bool:
@@ -164,30 +186,27 @@ def survey(
         return Impulses()
 
     ends = (scatter.low, scatter.high)
-    densities = [_pinned(scatter, end, asked) for end in ends]
+    densities = [_pinned(scatter, end, asked, asked) for end in ends]
     if any(densities):
         # Salt and pepper come together, so either is a reason to expect the other.
         densities = [
-            d or _pinned(scatter, end, True) for d, end in zip(densities, ends, strict=True)
+            d or _pinned(scatter, end, True, asked) for d, end in zip(densities, ends, strict=True)
         ]
     found = Impulses(*ends, scatter.sigma, scatter.least_jump, *densities)
-    # Many stray zeros that are not pepper are the pixels that no photon reached.
-    photons = (
-        not found.pepper
-        and np.sum(scatter.outliers.value == scatter.low) > len(scatter.outliers) / 7
-    )
-    if photons and not asked:
-        found = replace(found, salt=0.0)
-    elif random_valued := _random_valued(scatter):
+    if not (found.pepper or asked) and _counts_photons(scatter):
+        return replace(found, salt=0.0)
+    if random_valued := _random_valued(scatter):
         return replace(found, random_valued=random_valued + found.density)
 
     explained = [
         end for end, density in zip(ends, (found.pepper, found.salt), strict=True) if density
     ]
     lone = _lone(scatter.outliers[~np.isin(scatter.outliers.value, explained)], scatter)
+    hot, least = (lone, scatter.least_jump) if asked else _hot(lone, scatter, parts)
+    if hot.density > _MANY_HOT:
+        return replace(found, random_valued=found.density + 1.5 * hot.density)
     if asked:
         return replace(found, isolated=max(lone.density, lone.share))
-    hot, least = _hot(lone, scatter, parts)
     others = [other for other in colours if other != channel]
     if not len(hot) or (others and _in_other_channels(hot, windows, others)):
         return found

@@ -11,7 +11,7 @@ REACH = 8
 """No pixel farther away than this decides whether a pixel is faulty."""
 
 _COMMON = 0.003
-"""From this density, faults often touch, and a dot beside print is more likely one of them."""
+"""From this density, faults often touch each other, and the picture's own strokes."""
 
 # Blocks, smallest first, that count as truly black or saturated: rows, columns, and how many
 # pixels may be of the opposite extreme.
@@ -55,8 +55,11 @@ class Impulses:
             outliers.mark_isolated(scaled, self.sigma / spread, self.least_jump / spread, found)
         if self.isolated >= _COMMON:
             outliers.mark_pairs(scaled, self.least_jump / spread, found)
-        if self.density < _COMMON:
-            outliers.unmark_print(scaled, found)
+        # More ink than other impulses would put in the 13×13 pixels around; if they are common,
+        # only of the very same value.
+        chance = 169 * max(self.pepper, self.salt, self.isolated)
+        tolerance = 0.12 if self.density < _COMMON else 0.0
+        outliers.unmark_print(scaled, tolerance, 2.5 + chance + 4.5 * chance**0.5, found)
         return found
 
 

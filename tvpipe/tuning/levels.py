@@ -119,6 +119,10 @@ class _Fit:
         found = _quantiles(self.cells[self.pure], values[self.pure], prod(self.grid), fewest=3)
         return found.reshape(self.grid)
 
+    def _limits(self, values: np.ndarray) -> np.ndarray:
+        """Where texture hides the noise, a cell's own figure is still an upper limit."""
+        return _quantiles(self.cells, values, prod(self.grid), 0.25).reshape(self.grid)
+
     def _by_intensity(self, values: np.ndarray) -> np.ndarray:
         ranks = np.argsort(np.argsort(self.brightness[self.pure]))
         bins = int(np.clip(len(ranks) // 25, 1, 16))
@@ -132,9 +136,15 @@ class _Fit:
     def meets(self, demands: Demands) -> bool:
         if self.pure.sum() < 30:
             return False
-        left = self._by_cell(self.levels - self._by_intensity(self.levels))
-        left = left[np.isfinite(left)]
-        covered = len(left) >= max(demands.coverage * len(np.unique(self.cells)), 4)
+        values = self.levels - self._by_intensity(self.levels)
+        left = self._by_cell(values)
+        covered = np.isfinite(left).sum() >= max(demands.coverage * len(np.unique(self.cells)), 4)
+        # Texture can hide how quiet a cell is, but not that it is quieter than the others.
+        darkest, brightest = np.quantile(self.brightness[self.pure], (0.1, 0.9))
+        comparable = (self.brightness >= darkest) & (self.brightness <= brightest)
+        limits = self._limits(np.where(comparable, values, np.inf))
+        quieter = np.isnan(left) & (limits < -log(demands.ratio) * 1.5)
+        left = np.append(left[np.isfinite(left)], limits[quieter])
         return bool(covered and np.ptp(np.quantile(left, (0.07, 0.93))) > log(demands.ratio))
 
     def parts(self) -> tuple[np.ndarray, np.ndarray]:
@@ -142,8 +152,7 @@ class _Fit:
         curve = np.zeros(len(self.levels))
         for _ in range(3):
             seen = self._by_cell(self.levels - curve)
-            # Where texture hides the noise, a cell's own figure is still an upper limit.
-            limit = _quantiles(self.cells, self.levels - curve, seen.size, 0.25).reshape(self.grid)
+            limit = self._limits(self.levels - curve)
             found = np.where(np.isnan(seen), np.fmin(_spread_out(seen), limit), seen)
             # The blocks' own scatter averages out, and trends stay.
             smooth = _spread_out(found)

@@ -75,10 +75,7 @@ def refined(
     model: NoiseModel, windows: Sequence[Window], blocks: Blocks | None, extent: Shape, volume: bool
 ) -> NoiseModel:
     """From the white model to the whole one. `extent` is the image's size in t, z, y and x."""
-    if model.photons:
-        return model
-    model = replace(model, sparse=tails.sparse_shots(windows, model.curves[0]))
-    if blocks is None or model.sparse:
+    if blocks is None or model.photons:
         return model
     floors, white_variance = floors_of(blocks), _mean_variance(model.curves, blocks)
     if volume:

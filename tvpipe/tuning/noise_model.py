@@ -28,8 +28,6 @@ class NoiseModel:
     """The correlation between slices 1, 2, … apart."""
     levels: LevelMap | None = None
     heavy_tailed: bool = False
-    sparse: float = 0.0
-    """The deviation of sparse shot noise, of which the curves hold little; else 0."""
     doubted: float = 1.0
     """How many times stronger the noise is, if what was taken for texture is noise too."""
     alone: bool = False
@@ -46,7 +44,6 @@ class NoiseModel:
             "shared": self.spectrum is not None and not correlated,
             "uneven": self.levels is not None,
             "heavy-tailed": self.heavy_tailed,
-            "shot": self.sparse > 0,
             "counts": bool(self.photons),
         }
         return [name for name, present in traits.items() if present]

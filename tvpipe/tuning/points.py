@@ -53,14 +53,27 @@ def _median_of_known(rows: np.ndarray) -> np.ndarray:
     return np.asarray(np.sort(rows, axis=1)[np.arange(len(rows)), middle])
 
 
+def _ends(values: np.ndarray) -> tuple[float, float]:
+    """The least and greatest value. A few pixels beyond one where many pile up do not count."""
+    ordered = np.sort(values)
+    ordered = ordered[: np.searchsorted(ordered, np.nan)]
+
+    def end(outermost: np.ndarray) -> float:
+        for count in (8, 100):
+            if len(outermost) > 20 * count and outermost[count] == outermost[4 * count]:
+                return float(outermost[count])
+        return float(outermost[0])
+
+    return end(ordered), end(ordered[::-1])
+
+
 class Scatter:
     """One channel of a sample, as stacks of planes with NaN where pixels are missing."""
 
     def __init__(self, stacks: list[np.ndarray]) -> None:
         self._stacks, self.random = stacks, np.random.default_rng(0)
         self._inner = [each[:, 2:-2, 2:-2] for each in stacks]
-        self.low = float(min(np.fmin.reduce(each, None, initial=np.inf) for each in stacks))
-        self.high = float(max(np.fmax.reduce(each, None, initial=-np.inf) for each in stacks))
+        self.low, self.high = _ends(np.concatenate([each.ravel() for each in stacks]))
         self.anywhere = self._pick([np.arange(each.size) for each in self._inner])
         self.dark = self.contrast = self.sigma = 0.0
         if len(self.anywhere):

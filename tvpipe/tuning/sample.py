@@ -35,7 +35,10 @@ def _stretches(length: int, size: int, count: int) -> list[slice]:
     if cell < 1.5 * size:
         return [slice(start, stop) for start, stop in pairwise([*edges, length])]
     inset = int(cell - size) // 16 * 8 if size > 8 else int(cell - size) // 2
-    return [slice(edge + inset, edge + inset + size) for edge in edges]
+    # Where there is room, at a multiple of its size, so that it lies in one of the file's tiles.
+    grid = size if cell >= 4 * size else 1
+    starts = ((edge + inset) // grid * grid for edge in edges)
+    return [slice(start, start + size) for start in starts]
 
 
 def _candidates(shape: Shape, volume: bool, budget: int, density: int) -> list[Region]:

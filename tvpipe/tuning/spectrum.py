@@ -78,8 +78,9 @@ def is_coloured(blocks: Blocks, floors: list[Floor]) -> bool:
     error = 1.5 / sqrt(sum(floor.weight for floor in floors))
     if bend < max(_LEAST_BEND, 3 * error) or bands[0] > _REDDEST * bands[1] or _is_pattern(floors):
         return False
-    # Print fills every block, but leaves small patches bare. Noise leaves none.
-    return blocks.quietest(believed_rows(floors)) > 0.06
+    # Print fills every block, but leaves small patches bare; crowded stars all point one way.
+    quietest = min(floors, key=lambda floor: floor.level)
+    return blocks.quietest(believed_rows(floors)) > 0.06 and abs(blocks.skew(quietest.rows)) < 0.45
 
 
 def _cross_spectrum(blocks: Blocks, floor: Floor) -> np.ndarray:
@@ -107,7 +108,7 @@ def coloured(blocks: Blocks, floors: list[Floor]) -> Coloured:
     # A spectrum that keeps rising towards low frequencies is a landscape's, or smooth shading's.
     redness = low / middle
     doubt = min(impurity, min(floors, key=lambda floor: floor.level).impurity)
-    doubt = max(doubt, np.interp(redness, (3.5, 4, 7), (0, 0.2, 0.45)))
+    doubt = max(doubt, np.interp(redness, (3, 3.4, 4.4), (0, 0.2, 0.45)))
     room = blocks.deviation / sqrt(variances.mean())
     proved = min(1, room * exp(np.interp(doubt, (0.2, 0.45), np.log((1.5, _HARMLESS)))))
     # A camera's own filters and JPEG, which spoil the purity, quiet flat regions the most.

@@ -1,14 +1,12 @@
 """Noise that is far from Gaussian."""
 
 from collections.abc import Sequence
-from math import sqrt
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tvpipe.tuning.blocks import Blocks
 from tvpipe.tuning.floors import Floor, believed_rows
-from tvpipe.tuning.noise_curve import NoiseCurve
 from tvpipe.tuning.window import Window
 
 
@@ -22,8 +20,8 @@ def is_heavy_tailed(blocks: Blocks, floors: list[Floor]) -> bool:
     return bool(np.median(np.mean(spikes**4, axis=1)) > 3.9 and abs(np.mean(spikes**3)) < 0.25)
 
 
-def sparse_shots(windows: Sequence[Window], curve: NoiseCurve) -> float:
-    """The deviation of noise that is mostly lone upward spikes, as of photons that vary in size."""
+def photon_size(windows: Sequence[Window]) -> float:
+    """The size of the lone upward spikes that dominate dim light; 0 if none do."""
     rows = np.concatenate(
         [
             sliding_window_view(plane[::4], 4, axis=1)[:, ::2].reshape(-1, 4)
@@ -38,6 +36,6 @@ def sparse_shots(windows: Sequence[Window], curve: NoiseCurve) -> float:
         return 0.0
     near, far = (np.mean((rows[:, gap] - rows[:, 0]) ** 2) / 2 for gap in (1, 3))
     spikes = rows[:, 1] - (rows[:, 0] + rows[:, 2]) / 2
-    modelled = np.mean(curve.at(rows.mean(axis=1)))
-    lone = near > 0.85 * far and np.mean(spikes**3) > np.mean(spikes**2) ** 1.5
-    return sqrt(near) if lone and near > 2 * modelled else 0.0
+    second, third = np.mean(spikes**2), np.mean(spikes**3)
+    # The ratio of a compound Poisson variable's cumulants, through this filter.
+    return float(2 * third / second) if near > 0.85 * far and third > 0.8 * second**1.5 else 0.0
