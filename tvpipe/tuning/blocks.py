@@ -82,21 +82,22 @@ class Pool:
         # An empty channel must not spoil the blocks of the others.
         rows = whole[:, whole.any(axis=0)].all(axis=1) & whole.any(axis=1)
         real = np.result_type(pixels.dtype, np.float32)
-        values = pixels[rows][:, list(channels)].astype(real, copy=False)
+        values = pixels[np.flatnonzero(rows)[:, None], list(channels)].astype(real, copy=False)
         low, high = limits.astype(real).T[..., None, None]
         values = np.fmin(np.fmax(values, low, out=values), high, out=values)
-        means = values.mean(axis=(2, 3))
+        means = np.einsum("ncij->nc", values) / SIDE**2
         values -= means[..., None, None]
         unit = float(np.max(high - low)) or 1.0
         values /= unit
         values = values.astype(np.float32, copy=False)
-        grey = values.sum(axis=1) / np.float32(len(channels) ** 0.5)
+        grey = np.einsum("ncij->nij", values) / np.float32(len(channels) ** 0.5)
         flat = grey.reshape(len(grey), SIDE**2)
         live = np.count_nonzero(flat[:, 1:] == flat[:, :-1], axis=1) < 20
         live[~live] = np.count_nonzero(constant(grey[~live]), axis=(1, 2)) < 32
         if np.count_nonzero(live) < 30:
             return None
-        return Blocks(values[live], grey[live], means[live], places[rows][live], unit)
+        kept = slice(None) if live.all() else live
+        return Blocks(values[kept], grey[kept], means[kept], places[rows][kept], unit)
 
 
 @dataclass(frozen=True)

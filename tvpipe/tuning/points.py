@@ -48,23 +48,25 @@ class Points:
         return np.asarray(parts[:, _CROSS].mean(axis=1) - parts[:, _OUTER].mean(axis=1))
 
 
+def _count(rows: np.ndarray) -> np.ndarray:
+    """Several times faster than `sum`, along rows this short."""
+    return np.asarray(np.einsum("ij->i", rows.view(np.int8)))
+
+
 def _median_of_known(rows: np.ndarray) -> np.ndarray:
-    middle = np.maximum((~np.isnan(rows)).sum(axis=1) - 1, 0) // 2
+    middle = np.maximum(_count(~np.isnan(rows)) - 1, 0) // 2
     return np.asarray(np.sort(rows, axis=1)[np.arange(len(rows)), middle])
 
 
-def _ends(values: np.ndarray) -> tuple[float, float]:
-    """The least and greatest value. A few pixels beyond one where many pile up do not count."""
-    ordered = np.sort(values)
-    ordered = ordered[: np.searchsorted(ordered, np.nan)]
-
-    def end(outermost: np.ndarray) -> float:
+def _end(values: np.ndarray, side: int) -> float:
+    """The least value, or the greatest. A few pixels beyond one where many pile up do not count."""
+    end = float((np.fmin if side < 0 else np.fmax).reduce(values))
+    if np.count_nonzero(values == end) <= 100 and len(values) > 2000:
+        outermost = np.sort(np.partition(-side * values, 400)[:401])
         for count in (8, 100):
-            if len(outermost) > 20 * count and outermost[count] == outermost[4 * count]:
-                return float(outermost[count])
-        return float(outermost[0])
-
-    return end(ordered), end(ordered[::-1])
+            if outermost[count] == outermost[4 * count]:
+                return float(-side * outermost[count])
+    return end
 
 
 class Scatter:
@@ -73,7 +75,8 @@ class Scatter:
     def __init__(self, stacks: list[np.ndarray]) -> None:
         self._stacks, self.random = stacks, np.random.default_rng(0)
         self._inner = [each[:, 2:-2, 2:-2] for each in stacks]
-        self.low, self.high = _ends(np.concatenate([each.ravel() for each in stacks]))
+        values = np.concatenate([each.ravel() for each in stacks])
+        self.low, self.high = _end(values, -1), _end(values, 1)
         self.anywhere = self._pick([np.arange(each.size) for each in self._inner])
         self.dark = self.contrast = self.sigma = 0.0
         if len(self.anywhere):
@@ -119,13 +122,13 @@ class Scatter:
             values.append(stack.ravel()[centres[:, None] + offsets])
             places.append(np.stack([np.full_like(z, number), z, y + 2, x + 2], axis=1))
         found, place = np.concatenate(values), np.concatenate(places)
-        known = ~np.isnan(found[:, 0]) & (np.isnan(found).sum(axis=1) < 8)
+        known = ~np.isnan(found[:, 0]) & (_count(np.isnan(found)) < 8)
         value, around = found[known, 0], found[known, 1:]
         lowest, highest = around == self.low, around == self.high
+        lows, highs = _count(lowest), _count(highest)
         # Where most are one extreme, that is the picture: it is black or saturated there.
-        solid = np.maximum(lowest.sum(axis=1), highest.sum(axis=1)) >= 14
-        extreme = lowest | highest
-        ordinary = np.where(extreme & ~(solid | extreme.all(axis=1))[:, None], np.nan, around)
+        solid = (np.maximum(lows, highs) >= 14) | (lows + highs >= len(_AROUND))
+        ordinary = np.where((lowest | highest) & ~solid[:, None], np.nan, around)
         level = _median_of_known(ordinary)
         scale = _MAD_TO_SIGMA * _median_of_known(np.abs(ordinary - level[:, None]))
         around = np.where(np.isnan(around), level[:, None], around)
