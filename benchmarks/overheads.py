@@ -10,12 +10,12 @@ from distributed import Client, LocalCluster
 from harness import write_scan
 
 from tvpipe.batch.cluster import Cluster
-from tvpipe.batch.dispatch import Call, Dispatcher
-from tvpipe.batch.image_job import stages_of_input
-from tvpipe.batch.lock import locked
+from tvpipe.batch.input_stages import build
 from tvpipe.batch.plan import make_plan
 from tvpipe.batch.progress import Progress
 from tvpipe.batch.request import checked_request
+from tvpipe.batch.task_queue import Call, TaskQueue
+from tvpipe.outputs.lock import locked
 from tvpipe.restore.stages import run_stages
 
 
@@ -28,7 +28,7 @@ def kernel_share(work):
     """All the tasks of one image, in this thread. Returns the seconds a tile."""
     for name in ("warm", "timed"):
         plan, profile = plan_for(work, name), cProfile.Profile()
-        [record] = profile.runcall(run_stages, stages_of_input(plan.setup, plan.pending[0], True))
+        [record] = profile.runcall(run_stages, build(plan.setup, plan.pending[0], False)).records
     stats = pstats.Stats(profile)
     inside = sum(
         own
@@ -48,7 +48,7 @@ def scheduler_cost(work, count=3000):
     with engine, Client(engine) as client, locked(setup.folder, dict):
         calls = (Call(int, lambda result: None) for _ in range(count))
         start = time.process_time()
-        Dispatcher(Cluster(client, 60), setup, Progress()).run(lambda: next(calls, None))
+        TaskQueue(Cluster(client, 60), setup, Progress()).run(lambda: next(calls, None))
         return (time.process_time() - start) / count
 
 

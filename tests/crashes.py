@@ -17,13 +17,16 @@ from tests.helpers import TVPIPE, cli, levels, manifest, noisy_camera, wait_for
 VICTIMS = ("worker", "scheduler", "run")
 WORKERS = 2
 
+DRAFT = ".tvpipe/work/*/*/series0"
+
 # A file that appears in OUT as each stage is reached.
 STAGES = {
     "start": ".tvpipe/run.json",
-    "tune": ".tvpipe/work/*/*/series0/image/start",
-    "tiles": ".tvpipe/work/*/*/series0/step0/round0/9",
-    "pyramid": "scan.tif.ome.zarr/3",
-    "publish": "scan.tif.ome.zarr/0/zarr.json",
+    "tune": f"{DRAFT}/image/start",
+    "tiles": f"{DRAFT}/step0/round0/9",
+    "pyramid": f"{DRAFT}/*/3",
+    "publish": f"{DRAFT}/output.ome.zarr/0/zarr.json",
+    "export": f"{DRAFT}/.*partial",
 }
 
 
@@ -84,8 +87,10 @@ def workers_of(run):
 
 
 def shards(output):
-    files = (path for path in output.glob("scan.tif.ome.zarr/0/c/*/*") if path.name.isdigit())
-    return {path: path.stat().st_mtime_ns for path in files}
+    """When each tile of the scan was written, whether it is in a draft or published."""
+    patterns = ("scan.tif.ome.zarr", f"{DRAFT}/output.ome.zarr", f"{DRAFT}/result")
+    files = (path for each in patterns for path in output.glob(f"{each}/0/c/*/*"))
+    return {path.parts[-2:]: path.stat().st_mtime_ns for path in files if path.name.isdigit()}
 
 
 def assert_same_results(output, expected):
@@ -95,12 +100,14 @@ def assert_same_results(output, expected):
         assert records[name] | {"seconds": 0} == record | {"seconds": 0}
         for ours, theirs in zip(levels(output / name), levels(expected / name), strict=True):
             np.testing.assert_array_equal(ours, theirs)
-    assert not [*output.rglob("*partial"), *output.glob(".tvpipe/work/*")]
+    assert not [*output.rglob("*partial"), *output.glob(".tvpipe/*/*")]
 
 
-def crash_and_resume(inputs, expected, folder: Path, victim, stage, seed):
-    """Returns how many finished tiles were written again."""
+def crash_and_resume(inputs, expected, folder: Path, victim, stage, seed, *flags):
+    """Returns how many finished tiles were written again; None if the run outran the kill."""
+    folder.mkdir()
     output, random = folder / "out", np.random.default_rng(seed)
+    before = {}
     with contextlib.ExitStack() as stack:
         where = ["--workers", WORKERS]
         if victim == "scheduler":
@@ -109,30 +116,36 @@ def crash_and_resume(inputs, expected, folder: Path, victim, stage, seed):
                 stack.enter_context(dask("worker", folder))
             wait_for((folder / "scheduler.json").exists)
             where = ["--config", site_file(folder)]
-        run = stack.enter_context(started(*TVPIPE, *arguments(inputs, output, *where)))
+        run = stack.enter_context(started(*TVPIPE, *arguments(inputs, output, *where, *flags)))
         wait_for(lambda: any(output.glob(STAGES[stage])) or run.poll() is not None)
-        time.sleep(random.uniform(0, 0.01 if stage in ("pyramid", "publish") else 0.2))
-        with contextlib.suppress(psutil.NoSuchProcess, ProcessLookupError):
+        time.sleep(random.uniform(0, 0.01 if stage in ("pyramid", "publish", "export") else 0.2))
+        try:
             if victim == "worker":
                 workers = wait_for(lambda: workers_of(run) or (run.poll() is not None and [run]))
                 workers[random.integers(len(workers))].kill()
             else:
                 os.killpg((scheduler if victim == "scheduler" else run).pid, signal.SIGKILL)
-        before = shards(output)
+        except (psutil.NoSuchProcess, ProcessLookupError):
+            return None
+        # The scan was still being worked on, and its record was not yet in the manifest.
+        listed = output / "manifest.jsonl"
+        was_live = not (listed.exists() and "scan.tif" in listed.read_text())
+        with contextlib.suppress(FileNotFoundError):
+            before = shards(output)
         code = run.wait(90)
-        assert (
-            code in {"worker": (0,), "scheduler": (0, 1, 2), "run": (0, -signal.SIGKILL)}[victim]
-        ), code
+        if not was_live:
+            return None
+        assert code in {"worker": (0,), "scheduler": (0, 1, 2), "run": (-signal.SIGKILL,)}[victim]
 
-    if (output / "scan.tif.ome.zarr/zarr.json").exists():
-        np.testing.assert_array_equal(
-            levels(output / "scan.tif.ome.zarr")[-1], levels(expected / "scan.tif.ome.zarr")[-1]
-        )
-    elif (output / "manifest.jsonl").exists():
-        assert "scan.tif.ome.zarr" not in manifest(output)
-    cli(*arguments(inputs, output, "--workers", 1))
+    for name in manifest(expected):
+        if (output / name).exists():
+            np.testing.assert_array_equal(levels(output / name)[-1], levels(expected / name)[-1])
+        elif listed.exists():
+            assert name not in manifest(output)
+    cli(*arguments(inputs, output, "--workers", 1, *flags))
     assert_same_results(output, expected)
     after = shards(output)
-    redone = sum(after[path] != stamp for path, stamp in before.items())
+    # An export leaves no tiles to compare.
+    redone = sum(after[tile] != stamp for tile, stamp in before.items() if after)
     assert redone <= WORKERS
     return redone

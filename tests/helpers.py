@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import tifffile
 import zarr
 from ome_zarr_models import open_ome_zarr
 from skimage import data
@@ -65,7 +66,10 @@ def manifest(output):
 
 
 def levels(path):
-    """Every level of an OME-Zarr image, which must be valid."""
+    """Every level of an OME-TIFF, or of an OME-Zarr image, which must be valid."""
+    if str(path).endswith(".tif"):
+        with tifffile.TiffFile(path) as tiff:
+            return [level.asarray() for level in tiff.series[0].levels]
     group = zarr.open_group(path, mode="r")
     open_ome_zarr(group)
     attributes = group.attrs.get("ome", group.attrs)

@@ -10,9 +10,9 @@ from PIL import Image
 from skimage import data
 
 from tests.helpers import ROOT, cli
-from tvpipe.batch.manifest import FIELDS
 from tvpipe.core.recipe import Recipe
 from tvpipe.core.steps import STEPS
+from tvpipe.outputs.manifest import FIELDS
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 

@@ -42,19 +42,22 @@ def undisturbed(tmp_path_factory):
     ],
 )
 def test_a_killed_run_resumes_to_the_same_pixels(undisturbed, tmp_path, victim, stage):
-    assert (
-        crashes.crash_and_resume(*undisturbed, tmp_path, victim, stage, seed=0) <= crashes.WORKERS
+    rounds = (
+        crashes.crash_and_resume(*undisturbed, tmp_path / str(n), victim, stage, n)
+        for n in range(5)
     )
+    # A round in which the run ended before the kill proves nothing.
+    assert next(redone for redone in rounds if redone is not None) <= crashes.WORKERS
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_stops_the_run_and_leaves_no_process(undisturbed, number):
     inputs, expected = undisturbed
     with started(*TVPIPE, *arguments(inputs, OUT, "--overwrite"), stderr=subprocess.PIPE) as run:
         wait_for(lambda: any(OUT.glob(STAGES["tiles"])))
         children = run.children(recursive=True)
         # A terminal signals the whole group; a service manager, only the main process.
-        (os.killpg if number == signal.SIGINT else os.kill)(run.pid, number)
+        (os.kill if number == signal.SIGTERM else os.killpg)(run.pid, number)
         assert run.wait(20) == 130
         assert b"Traceback" not in run.stderr.read()
         wait_for(lambda: not any(map(is_alive, children)), 10)
@@ -83,7 +86,7 @@ def test_an_output_in_use_is_refused_and_deleted_tiles_are_noticed(undisturbed):
             "running",
             4,
         )
-    shutil.rmtree(OUT / "scan.tif.ome.zarr")
+    shutil.rmtree(next(OUT.glob(f"{crashes.DRAFT}/output.ome.zarr")))
     cli(*arguments(inputs, OUT))
     assert_same_results(OUT, expected)
 
@@ -149,5 +152,6 @@ def test_a_long_solve_in_the_commands_own_process_stops_too_and_is_cleared_once_
         run.terminate()
         assert run.wait(20) == 130
     Path("in/a.tif").unlink()
+    tifffile.imwrite("in/b.tif", noisy_camera(4, 4))
     cli(*command)
     assert json.loads(cli("status", OUT, "--json"))["state"] == "finished"

@@ -2,7 +2,9 @@
 
 import io
 import json
+import os
 import sys
+import uuid
 from pathlib import Path
 
 import fsspec
@@ -13,6 +15,8 @@ import tifffile
 import zarr
 
 import tvpipe
+from tests import archive
+from tests.archive import LARGE
 from tests.crashes import started
 from tests.helpers import cli, job, noisy_camera, pixels, wait_for
 
@@ -121,3 +125,35 @@ def test_brackets_in_a_name_delete_no_other_object(store):
             == 1
         )
     assert store.cat_file("brackets/out/a1.tif.png") == b"mine"
+
+
+@pytest.mark.parametrize("format_", ["ome-zarr", "ome-tiff"])
+def test_an_earlier_result_stays_until_its_replacement_is_whole(store, format_):
+    store.mkdir(bucket := f"swap-{format_}")
+    result = f"{bucket}/out/{LARGE}" + (".ome.zarr" if format_ == "ome-zarr" else ".ome.tif")
+
+    def fetched():
+        store.get(
+            result, local := f"{uuid.uuid4().hex}.{result.rpartition('.')[2]}", recursive=True
+        )
+        return pixels(local)
+
+    def run():
+        return archive.run(output=f"s3://{bucket}/out", format=format_, retries=0)
+
+    archive.write(LARGE)
+    assert run() == (1, 0, 0)
+    # Its first tiles can be read, and its last cannot.
+    archive.write(LARGE, 1)
+    with open(f"in/{LARGE}", "r+b") as file:
+        file.seek(-300, os.SEEK_END)
+        file.write(bytes(300))
+    assert run() == (0, 1, 0)
+    np.testing.assert_array_equal(fetched(), archive.restored(LARGE, 0))
+    archive.write(LARGE, 2)
+    assert run() == (1, 0, 0)
+    np.testing.assert_array_equal(fetched(), archive.restored(LARGE, 2))
+    assert "1 whole" in cli("verify", f"s3://{bucket}/out", "--workers", 1)
+    store.pipe_file(f"{result}/0/c/1/1" if format_ == "ome-zarr" else result, b"cut")
+    assert (run(), run()) == ((1, 0, 0), (0, 0, 1))
+    assert not [name for name in store.find(f"{bucket}/out/.tvpipe") if name.count("/") > 3]

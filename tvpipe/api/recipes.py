@@ -20,7 +20,9 @@ class Summary:
 
     def records(self) -> Iterator[dict[str, Any]]:
         """The manifest's lines, those of earlier runs too."""
-        return iter(self._folder.records())
+        from tvpipe.outputs import journal
+
+        return journal.records(self._folder)
 
 
 def run(
@@ -39,7 +41,7 @@ def run(
     """
     from tvpipe.batch.progress import Progress
     from tvpipe.batch.request import checked_request
-    from tvpipe.batch.runner import run_request
+    from tvpipe.batch.run import run_request
 
     request, progress = checked_request(recipe, options, config), Progress()
     run_request(request, progress, client)

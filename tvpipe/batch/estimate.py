@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from math import prod
 
 from tvpipe.batch.faults import describe
-from tvpipe.batch.image_job import check, final_info, tiles_for
+from tvpipe.batch.image_stages import check, final_info, tiles_for
 from tvpipe.batch.plan import Plan
 from tvpipe.core.errors import ImageError
 from tvpipe.core.geometry import Tiling
 from tvpipe.core.image import ImageInfo
 from tvpipe.restore.tile_size import BYTES_A_SAMPLE
-from tvpipe.stores.formats import FORMATS
 
 _IDLE_WORKER = 250_000_000
 """Bytes: the libraries, and the cache of decoded TIFF tiles."""
@@ -30,21 +29,21 @@ class Estimate:
 
 def estimate(plan: Plan) -> Iterator[Estimate]:
     setup = plan.setup
-    format_ = FORMATS[setup.recipe.format]
-    for work, refusal in plan.refused:
-        yield Estimate(work.name, error=describe(refusal, work.source.location))
-    for work in plan.pending:
+    format_ = setup.formats["output"]
+    for each, refusal in plan.refused:
+        yield Estimate(each.name, error=describe(refusal, each.source.location))
+    for each in plan.pending:
         try:
-            for series in range(work.image(setup).count_series()):
-                info = work.image(setup, series).info
+            for series in range(each.image(setup).count_series()):
+                info = each.image(setup, series).info
                 result, tiles = final_info(setup.recipe, info), tiles_for(setup, info)
-                check(setup, work, work.image(setup, series))
+                check(setup, each, each.image(setup, series))
                 yield Estimate(
-                    work.name,
+                    each.name,
                     info,
                     tiles=sum(len(Tiling(info.shape, tile)) for tile in tiles),
                     memory=_IDLE_WORKER + BYTES_A_SAMPLE * info.shape[1] * max(map(prod, tiles)),
                     output_bytes=result.nbytes * (4 if format_.reduced else 3) // 3,
                 )
         except (ImageError, OSError) as error:
-            yield Estimate(work.name, error=describe(error, work.source.location))
+            yield Estimate(each.name, error=describe(error, each.source.location))

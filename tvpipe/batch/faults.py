@@ -5,8 +5,10 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
+from tvpipe.batch.assignment import Workplace
 from tvpipe.core.errors import RunError, TvpipeError, is_from_storage
 from tvpipe.core.location import Location, without_secrets
+from tvpipe.stores.checks import Damaged
 
 T = TypeVar("T")
 
@@ -36,15 +38,15 @@ def _may_pass(error: Exception) -> bool:
     return is_from_storage(error)
 
 
-def patiently(work: Callable[[], T], retries: int, output: Location) -> T:
+def patiently(work: Callable[[], T], place: Workplace, retry: bool = True) -> T:
     """Try again after an I/O error, waiting twice as long each time."""
     attempt = 0
     while True:
         try:
             return work()
         except Exception as error:
-            stop_if_full(error, output)
-            if attempt >= retries or not _may_pass(error):
+            stop_if_full(error, place.folder.root)
+            if not retry or attempt >= place.retries or not _may_pass(error):
                 raise
         time.sleep(0.5 * 2**attempt)
         attempt += 1
@@ -52,7 +54,9 @@ def patiently(work: Callable[[], T], retries: int, output: Location) -> T:
 
 def describe(error: BaseException, source: Location) -> str:
     """For the manifest and the log."""
-    if isinstance(error, TvpipeError):
+    if isinstance(error, Damaged):
+        cause = f"its unfinished result was damaged, and must be made again: {error}"
+    elif isinstance(error, TvpipeError):
         cause = str(error)
     elif isinstance(error, MemoryError):
         cause = "out of memory: try a smaller --tile, or fewer --workers"

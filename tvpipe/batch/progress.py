@@ -5,9 +5,9 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
-from tvpipe.batch.manifest import Record
 from tvpipe.core.advice import kind_of
 from tvpipe.core.text import printable
+from tvpipe.outputs.manifest import Record
 
 log = logging.getLogger("tvpipe")
 
@@ -43,6 +43,8 @@ class Progress:
     warned: int = 0
     warnings: dict[str, Warned] = field(default_factory=dict)
     """By kind."""
+    replaced: int = 0
+    """Inputs that have ended, and had something from an earlier run."""
     pixels: float = 0.0
     weight: float = 0.0
     """All the work, judged by file sizes, since pixel counts are known only later."""
@@ -70,6 +72,10 @@ class Progress:
         if not self.fraction or self.work_began is None:
             return None
         return (time.monotonic() - self.work_began) * (1 / self.fraction - 1)
+
+    def start(self, images: int, weight: float) -> None:
+        self.images, self.weight = images, weight
+        self.activity, self.work_began = "working", time.monotonic()
 
     def note(self, report: Report) -> None:
         if report.error:

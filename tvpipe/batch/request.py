@@ -6,12 +6,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from tvpipe.batch.folder import MANIFESTS, OutputFolder
+from tvpipe.batch.assignment import Role
 from tvpipe.core.errors import SettingsError
 from tvpipe.core.location import Location, without_secrets
 from tvpipe.core.recipe import Recipe, RecipeLike, load_recipe
 from tvpipe.core.site import Site, load_site
-from tvpipe.images.discovery import Companions, Discovery, discover
+from tvpipe.images.companions import Companions
+from tvpipe.images.discovery import Discovery, discover
+from tvpipe.outputs.folder import MANIFESTS, OutputFolder
 
 
 @dataclass(frozen=True)
@@ -21,13 +23,14 @@ class Request:
     inputs: list[Location]
     folder: OutputFolder
     found: Discovery
-    companions: dict[str, Companions]
+    companions: dict[Role, Companions]
 
 
-def _companion_paths(recipe: Recipe) -> dict[str, str]:
-    paths = {"reference": recipe.reference}
+def _companion_paths(recipe: Recipe) -> dict[Role, str]:
+    paths = {Role("reference"): recipe.reference}
     for number, step in enumerate(recipe.steps):
-        paths |= {f"{role}{number}": getattr(step, role, None) for role in ("mask", "weights")}
+        paths[Role("mask", number)] = getattr(step, "mask", None)
+        paths[Role("weights", number)] = getattr(step, "weights", None)
     return {role: path for role, path in paths.items() if path and path != "nodata"}
 
 
@@ -47,6 +50,15 @@ def _output_problems(folder: OutputFolder) -> list[str]:
     return [f"{root / name} was not written by tvpipe: choose another output" for name in foreign]
 
 
+def no_images(inputs: list[Location], found: Discovery, folder: OutputFolder) -> str:
+    text = f"no images in {', '.join(map(str, inputs))} ({found.skipped} other files)"
+    return (
+        f"{text}, so {folder.root} was left as it is: is the archive mounted?"
+        if folder.job()
+        else text
+    )
+
+
 def checked_request(
     given: RecipeLike, flags: Mapping[str, Any], config: str | os.PathLike[str] | None = None
 ) -> Request:
@@ -63,7 +75,7 @@ def checked_request(
     folder = OutputFolder(Location.parse(recipe.output or ".", site.storage))
     found = discover(inputs, folder.root)
     companions = {
-        role: Companions(role.rstrip("0123456789"), Location.parse(path, site.storage))
+        role: Companions(role.kind, Location.parse(path, site.storage))
         for role, path in _companion_paths(recipe).items()
     }
     problems += found.problems + [text for each in companions.values() for text in each.problems]
@@ -81,8 +93,8 @@ def checked_request(
     problems += [
         f"{url}: several inputs differ only in their query" for url, n in shown.items() if n > 1
     ]
-    if inputs and not found.images and not problems and not folder.job():
-        problems.append(f"no images in {', '.join(map(str, inputs))} ({found.skipped} other files)")
+    if inputs and not found.images and not problems:
+        problems.append(no_images(inputs, found, folder))
     if problems:
         raise SettingsError(*map(without_secrets, problems))
     return Request(recipe, site, inputs, folder, found, companions)

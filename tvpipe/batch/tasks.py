@@ -1,28 +1,26 @@
 """What runs on a worker. Tasks take paths and return summaries, never pixels."""
 
+import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
-from tvpipe.batch.faults import describe, patiently
-from tvpipe.batch.image_job import is_small, stages_of_input
-from tvpipe.batch.lock import RUN_FILE
-from tvpipe.batch.manifest import Record
+from tvpipe.batch.assignment import Assignment, Setup, Workplace
+from tvpipe.batch.faults import patiently
+from tvpipe.batch.input_stages import Built, Large, build, conclude
 from tvpipe.batch.progress import Report
-from tvpipe.batch.work import Setup, Work
-from tvpipe.core.errors import RunError
+from tvpipe.core.errors import RunError, TvpipeError, is_from_storage
 from tvpipe.core.version import __version__
+from tvpipe.outputs.lock import RUN_FILE
 from tvpipe.restore.stages import run_stages
 
 _seen_outputs: set[str] = set()
 
 
 @dataclass(frozen=True)
-class Begun:
-    pixels: int = 0
-    reports: list[Report] | None = None
-    """None if the input is large, and its stages are still to come."""
+class Ended:
+    pixels: int
+    reports: list[Report]
 
 
 @dataclass(frozen=True)
@@ -31,14 +29,25 @@ class Raised:
 
     error: Exception
 
+    @classmethod
+    def of(cls, error: Exception) -> "Raised":
+        """In a form that can reach the client. Decoders' and HTTP clients' errors cannot."""
+        error.__cause__ = error.__context__ = None
+        try:
+            pickle.loads(pickle.dumps(error))
+        except Exception:
+            kind = OSError if is_from_storage(error) else TvpipeError
+            error = kind(f"{type(error).__name__}: {error}")
+        return cls(error)
 
-def _check_this_worker(setup: Setup) -> None:
+
+def _check_this_worker(place: Workplace) -> None:
     """The client checks the first workers itself; this catches those that join later."""
-    if setup.version != __version__:
-        raise RunError(f"a worker has tvpipe {__version__}, and this run {setup.version}")
-    output = setup.folder.root
+    if place.version != __version__:
+        raise RunError(f"a worker has tvpipe {__version__}, and this run {place.version}")
+    output = place.folder.root
     if output.path not in _seen_outputs:
-        if output.is_local and not (setup.folder.state / RUN_FILE).exists():
+        if output.is_local and not (place.folder.state / RUN_FILE).exists():
             raise RunError(f"a worker cannot see {output}: all must share one file system")
         _seen_outputs.add(output.path)
 
@@ -47,44 +56,28 @@ def _check_this_worker(setup: Setup) -> None:
 class Sealed:
     """A task that Dask neither looks into nor prints: it may hold storage credentials."""
 
-    setup: Setup
+    place: Workplace
     task: Callable[[], Any]
     retry: bool
 
     def __call__(self) -> Any:
-        setup = self.setup
         try:
-            _check_this_worker(setup)
-            return patiently(self.task, setup.retries if self.retry else 0, setup.folder.root)
+            _check_this_worker(self.place)
+            return patiently(self.task, self.place, self.retry)
         except Exception as error:
-            return Raised(error)
+            return Raised.of(error)
 
 
-def _begin(setup: Setup, work: Work) -> tuple[int, list[Record] | None]:
-    infos = [work.image(setup, i).info for i in range(work.image(setup).count_series())]
-    pixels = sum(info.pixels for info in infos)
-    if pixels > 2**24 or not all(is_small(setup, info) for info in infos):
-        return pixels, None
-    try:
-        return pixels, run_stages(stages_of_input(setup, work, durable=False))
-    finally:
-        work.scratch(setup).remove()
+def end(setup: Setup, inputs: list[Built]) -> list[Ended]:
+    pairs = zip(inputs, conclude(setup, inputs), strict=True)
+    return [Ended(built.pixels, list(map(Report.of, records))) for built, records in pairs]
 
 
-def begin(setup: Setup, batch: list[Work]) -> list[Begun]:
-    """Inspect some inputs, and finish and record those that are small."""
-    outcomes, finished = [], []
-    for work in batch:
-        try:
-            pixels, records = patiently(
-                partial(_begin, setup, work), setup.retries, setup.folder.root
-            )
-        except RunError:
-            raise
-        except Exception as error:
-            cause = describe(error, work.source.location)
-            pixels, records = 0, [work.record(setup, status="failed", error=cause)]
-        finished += records or []
-        outcomes.append(Begun(pixels, None if records is None else list(map(Report.of, records))))
-    patiently(partial(setup.folder.add, finished), setup.retries, setup.folder.root)
-    return outcomes
+def begin(setup: Setup, batch: list[Assignment]) -> list[Ended | Large]:
+    """Inspect some inputs, and finish those that are small."""
+    outcomes = [
+        run_stages(build(setup, each, in_one_task=True), run=lambda t: patiently(t.run, setup))
+        for each in batch
+    ]
+    ended = iter(end(setup, [each for each in outcomes if isinstance(each, Built)]))
+    return [each if isinstance(each, Large) else next(ended) for each in outcomes]

@@ -1,6 +1,8 @@
 """The commands."""
 
-from typing import Annotated, Any
+from collections.abc import Callable
+from inspect import Parameter, Signature, signature
+from typing import Annotated, Any, get_args
 
 import typer
 
@@ -41,139 +43,89 @@ def _batch(recipe: Any, flags: dict[str, Any]) -> None:
         raise typer.Exit(run_job(recipe, flags))
 
 
-@app.command()
-def denoise(
-    inputs: o.Inputs = None,
-    output: o.Output = None,
-    strength: o.Strength = None,
-    noise: o.Noise = None,
-    lam: o.Lam = None,
-    sigma: o.Sigma = None,
-    tune: o.Tune = None,
-    tv: o.Tv = None,
-    color: o.Color = None,
-    weights: o.Weights = None,
-    anscombe: o.Anscombe = False,
-    volume: o.Volume = False,
-    data_range: o.DataRange = None,
-    solver: o.Solver = None,
-    tol: o.Tol = None,
-    max_iter: o.MaxIter = None,
-    tile: o.Tile = None,
-    halo: o.Halo = None,
-    axes: o.Axes = None,
-    nodata: o.Nodata = None,
-    format: o.Format = None,
-    dtype: o.Dtype = None,
-    reference: o.Reference = None,
-    residual: o.Residual = False,
-    overwrite: o.Overwrite = False,
-    dry_run: o.DryRun = False,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    config: o.Config = None,
-) -> None:
+_BEFORE = {"inputs": o.Inputs, "output": o.Output}
+_DENOISE = {
+    "strength": o.Strength,
+    "noise": o.Noise,
+    "sigma": o.Sigma,
+    "tune": o.Tune,
+    "anscombe": o.Anscombe,
+}
+_INPAINT = {"mask": o.Mask, "method": o.Method}
+_RESTORE = {
+    "lam": o.Lam,
+    "tv": o.Tv,
+    "color": o.Color,
+    "weights": o.Weights,
+    "volume": o.Volume,
+    "solver": o.Solver,
+    "tol": o.Tol,
+    "max_iter": o.MaxIter,
+    "halo": o.Halo,
+    "residual": o.Residual,
+}
+_DEGRADE = {
+    "noise": o.Corruption,
+    "sigma": o.Sigma,
+    "density": o.Density,
+    "hole": o.Hole,
+    "seed": o.Seed,
+}
+_AFTER = {
+    "data_range": o.DataRange,
+    "tile": o.Tile,
+    "axes": o.Axes,
+    "nodata": o.Nodata,
+    "format": o.Format,
+    "dtype": o.Dtype,
+    "reference": o.Reference,
+    "overwrite": o.Overwrite,
+    "dry_run": o.DryRun,
+    "workers": o.Workers,
+    "scheduler": o.Scheduler,
+    "config": o.Config,
+}
+
+
+def _batch_command(options: dict[str, Any]) -> Callable[[Callable[..., None]], Any]:
+    """Register a command that takes `options` as keywords. Typer reads them from its signature."""
+
+    def register(command: Callable[..., None]) -> Any:
+        *own, _ = signature(command).parameters.values()
+        for name, kind in (_BEFORE | options | _AFTER).items():
+            default = False if get_args(kind)[0] is bool else None
+            own.append(Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=kind))
+        command.__signature__ = Signature(own)  # type: ignore[attr-defined]
+        command.__annotations__ = {each.name: each.annotation for each in own}
+        return app.command()(command)
+
+    return register
+
+
+@_batch_command(_DENOISE | _RESTORE)
+def denoise(**flags: Any) -> None:
     """Remove noise. Whatever you leave open is measured and chosen for each image."""
-    _batch({"steps": ["denoise"]}, locals())
+    _batch({"steps": ["denoise"]}, flags)
 
 
-@app.command()
-def inpaint(
-    inputs: o.Inputs = None,
-    output: o.Output = None,
-    mask: o.Mask = None,
-    method: o.Method = None,
-    lam: o.Lam = None,
-    tv: o.Tv = None,
-    color: o.Color = None,
-    weights: o.Weights = None,
-    volume: o.Volume = False,
-    data_range: o.DataRange = None,
-    solver: o.Solver = None,
-    tol: o.Tol = None,
-    max_iter: o.MaxIter = None,
-    tile: o.Tile = None,
-    halo: o.Halo = None,
-    axes: o.Axes = None,
-    nodata: o.Nodata = None,
-    format: o.Format = None,
-    dtype: o.Dtype = None,
-    reference: o.Reference = None,
-    residual: o.Residual = False,
-    overwrite: o.Overwrite = False,
-    dry_run: o.DryRun = False,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    config: o.Config = None,
-) -> None:
+@_batch_command(_INPAINT | _RESTORE)
+def inpaint(**flags: Any) -> None:
     """Fill holes. Known pixels stay as they are, unless --lam asks to denoise them too."""
-    _batch({"steps": ["inpaint"]}, locals())
+    _batch({"steps": ["inpaint"]}, flags)
 
 
-@app.command()
-def degrade(
-    inputs: o.Inputs = None,
-    output: o.Output = None,
-    noise: o.Corruption = None,
-    sigma: o.Sigma = None,
-    density: o.Density = None,
-    hole: o.Hole = None,
-    seed: o.Seed = None,
-    data_range: o.DataRange = None,
-    tile: o.Tile = None,
-    axes: o.Axes = None,
-    nodata: o.Nodata = None,
-    format: o.Format = None,
-    dtype: o.Dtype = None,
-    reference: o.Reference = None,
-    overwrite: o.Overwrite = False,
-    dry_run: o.DryRun = False,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    config: o.Config = None,
-) -> None:
+@_batch_command(_DEGRADE)
+def degrade(**flags: Any) -> None:
     """Add seeded noise to clean images, or draw random masks for them."""
-    _batch({"steps": ["degrade"]}, locals())
+    _batch({"steps": ["degrade"]}, flags)
 
 
-@app.command()
+@_batch_command(_INPAINT | _DENOISE | _RESTORE)
 def run(
-    recipe: Annotated[str, typer.Argument(metavar="RECIPE.yaml", show_default=False)],
-    inputs: o.Inputs = None,
-    output: o.Output = None,
-    mask: o.Mask = None,
-    method: o.Method = None,
-    strength: o.Strength = None,
-    noise: o.Noise = None,
-    lam: o.Lam = None,
-    sigma: o.Sigma = None,
-    tune: o.Tune = None,
-    tv: o.Tv = None,
-    color: o.Color = None,
-    weights: o.Weights = None,
-    anscombe: o.Anscombe = False,
-    volume: o.Volume = False,
-    data_range: o.DataRange = None,
-    solver: o.Solver = None,
-    tol: o.Tol = None,
-    max_iter: o.MaxIter = None,
-    tile: o.Tile = None,
-    halo: o.Halo = None,
-    axes: o.Axes = None,
-    nodata: o.Nodata = None,
-    format: o.Format = None,
-    dtype: o.Dtype = None,
-    reference: o.Reference = None,
-    residual: o.Residual = False,
-    overwrite: o.Overwrite = False,
-    dry_run: o.DryRun = False,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    config: o.Config = None,
+    recipe: Annotated[str, typer.Argument(metavar="RECIPE.yaml", show_default=False)], **flags: Any
 ) -> None:
     """Run the steps of a recipe. An option overrides it, in every step that has that option."""
-    flags = dict(locals())
-    _batch(flags.pop("recipe"), flags)
+    _batch(recipe, flags)
 
 
 @app.command()
@@ -187,6 +139,20 @@ def status(
         from tvpipe.cli.status import output_folder, print_status
 
         print_status(output_folder(out, config)[0], as_json)
+
+
+@app.command()
+def verify(
+    out: o.Folder, workers: o.Workers = None, scheduler: o.Scheduler = None, config: o.Config = None
+) -> None:
+    """Read every result in full, and mark the bad ones to be done again."""
+    with plain_errors():
+        from tvpipe.cli.status import output_folder
+        from tvpipe.cli.verify import run_verify
+
+        raise typer.Exit(
+            run_verify(*output_folder(out, config, workers=workers, scheduler=scheduler))
+        )
 
 
 @app.command()

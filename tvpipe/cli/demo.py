@@ -6,6 +6,7 @@ from tvpipe.core.errors import SettingsError
 from tvpipe.demo.picture import SIDE, write_picture
 from tvpipe.demo.samples import SAMPLES, draw_samples
 from tvpipe.images.formats import ImageFile
+from tvpipe.outputs import journal
 from tvpipe.report import write_report
 from tvpipe.report.crops import crops_of
 
@@ -28,7 +29,7 @@ def run_demo(output: str, workers: str | None) -> int:
     if code := run_job({"steps": ["denoise"]}, {**flags, "output": output, "workers": workers}):
         return code
 
-    records, columns = {record["name"]: record for record in folder.records()}, []
+    records, columns = {record["name"]: record for record in journal.records(folder)}, []
     for name in SAMPLES:
         record = records[name]
         crops = crops_of(

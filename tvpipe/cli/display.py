@@ -20,9 +20,10 @@ def _describe(progress: Progress) -> str:
     if progress.activity != "working":
         return progress.activity
     left = progress.seconds_left
+    rate = f"{progress.megapixels_a_second:.1f} megapixels/s, " if progress.pixels else ""
     return (
         f"{progress.fraction:4.0%}, {progress.done + progress.failed}/{progress.images} images, "
-        f"{progress.megapixels_a_second:.1f} megapixels/s, "
+        f"{rate}"
         f"{'?' if left is None else clock(left)} left"
     )
 

@@ -15,16 +15,23 @@ from tvpipe.core.location import without_secrets
 FAILED, BAD_USAGE, INTERRUPTED = 1, 2, 130
 
 
+def _stop_signals() -> list[int]:
+    """A hangup is one, unless nohup has said to ignore it."""
+    hangup = getattr(signal, "SIGHUP", None)
+    heeded = hangup and signal.getsignal(hangup) != signal.SIG_IGN
+    return [signal.SIGINT, signal.SIGTERM, *([hangup] if hangup and heeded else [])]
+
+
 def _interrupt(*_: object) -> None:
     # Once only: the clean-up that follows is short, and must not itself be cut.
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in _stop_signals():
         signal.signal(number, signal.SIG_IGN)
     raise KeyboardInterrupt
 
 
 @contextlib.contextmanager
 def plain_errors() -> Iterator[None]:
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in _stop_signals():
         signal.signal(number, _interrupt)
     try:
         yield
@@ -34,9 +41,11 @@ def plain_errors() -> Iterator[None]:
         print(f"tvpipe: {without_secrets(str(error))}", file=sys.stderr)
         raise typer.Exit(BAD_USAGE if isinstance(error, SettingsError) else FAILED) from None
     except KeyboardInterrupt:
-        print("tvpipe: interrupted; run the same command again to carry on", file=sys.stderr)
+        # After a hangup there may be no terminal to write to.
+        with contextlib.suppress(OSError):
+            sys.stdout.flush()
+            print("tvpipe: interrupted; run the same command again to carry on", file=sys.stderr)
         if any("Dask-Default-Threads" in thread.name for thread in threading.enumerate()):
             # All is recorded. A normal exit would wait for a solver that cannot be stopped.
-            sys.stdout.flush()
             os._exit(INTERRUPTED)
         raise typer.Exit(INTERRUPTED) from None

@@ -6,7 +6,7 @@ from typing import Any
 from tvpipe.batch.plan import make_plan
 from tvpipe.batch.progress import Progress
 from tvpipe.batch.request import Request, checked_request
-from tvpipe.batch.runner import check_format, run_request
+from tvpipe.batch.run import check_format, run_request
 from tvpipe.cli.display import showing
 from tvpipe.cli.errors import FAILED
 from tvpipe.core.recipe import RecipeLike
@@ -41,7 +41,7 @@ def _print_estimate(request: Request) -> None:
         memory, output = max(memory, each.memory), output + each.output_bytes
     print(
         f"Images: {images} to do ({pixels / 1e6:.1f} megapixels), "
-        f"{plan.up_to_date} up to date, {request.found.skipped} other files skipped"
+        f"{len(plan.current)} up to date, {request.found.skipped} other files skipped"
     )
     print(f"Tiles: {tiles}")
     print(f"Memory a worker: about {_size(memory)}")

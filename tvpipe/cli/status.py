@@ -2,18 +2,18 @@
 
 import json
 
-from tvpipe.batch.folder import OutputFolder
-from tvpipe.batch.status import status_of
 from tvpipe.cli.display import clock
 from tvpipe.core.errors import SettingsError
 from tvpipe.core.location import Location
 from tvpipe.core.site import Site, load_site
 from tvpipe.core.text import printable
+from tvpipe.outputs.folder import OutputFolder
+from tvpipe.outputs.status import status_of
 
 
-def output_folder(path: str, config: str | None) -> tuple[OutputFolder, Site]:
+def output_folder(path: str, config: str | None, **where: str | None) -> tuple[OutputFolder, Site]:
     problems: list[str] = []
-    site = load_site(config, {}, problems)
+    site = load_site(config, {key: value for key, value in where.items() if value}, problems)
     if problems:
         raise SettingsError(*problems)
     return OutputFolder(Location.parse(path, site.storage)), site

@@ -22,6 +22,19 @@ def without_secrets(text: str) -> str:
     return re.sub(r"(https?://[^\s?]*)\?[^\s'\"]*", r"\1", text)
 
 
+@contextlib.contextmanager
+def _spool() -> Iterator[tuple[IO[bytes], str]]:
+    """A temporary file and its path. On Linux it has no name, so a kill leaves nothing behind."""
+    import tempfile
+
+    nameless = os.path.isdir("/proc/self/fd")
+    with tempfile.TemporaryFile() if nameless else tempfile.NamedTemporaryFile() as file:
+        yield (
+            getattr(file, "file", file),
+            f"/proc/self/fd/{file.fileno()}" if nameless else file.name,
+        )
+
+
 @dataclass(frozen=True, repr=False, slots=True)
 class Location:
     path: str
@@ -81,6 +94,13 @@ class Location:
     def is_dir(self) -> bool:
         return os.path.isdir(self.path) if self.is_local else bool(self.fs.isdir(self.path))
 
+    def size(self) -> int:
+        return os.stat(self.path).st_size if self.is_local else int(self.fs.size(self.path))
+
+    def modified(self) -> float:
+        """Of a local file; infinite if it is absent."""
+        return os.path.getmtime(self.path) if os.path.exists(self.path) else float("inf")
+
     def names(self) -> list[str]:
         """What a folder holds, sorted, less unfinished writes; nothing if it is absent."""
         try:
@@ -116,12 +136,10 @@ class Location:
         With `durable`, its bytes are on the disk before that, and survive a power cut.
         """
         if not self.is_local:
-            import tempfile
-
-            with tempfile.NamedTemporaryFile(suffix=PARTIAL_SUFFIX) as spool:
-                yield spool.file
+            with _spool() as (spool, path):
+                yield spool
                 spool.flush()
-                self.fs.put_file(spool.name, self.path)
+                self.fs.put_file(path, self.path)
             return
         folder = os.path.dirname(self.path)
         partial = os.path.join(folder, f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
@@ -137,6 +155,18 @@ class Location:
             with contextlib.suppress(OSError):
                 os.unlink(partial)
             raise
+
+    def copy_to(self, target: "Location") -> None:
+        """One file, within one store or machine."""
+        if not self.is_local:
+            self.fs.cp_file(self.path, target.path)
+            return
+        with self.open() as source, target.writing() as file:
+            shutil.copyfileobj(source, file)
+
+    def remove_file(self) -> None:
+        with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            os.unlink(self.path) if self.is_local else self.fs.rm_file(self.path)
 
     def remove(self) -> None:
         """Delete a file, or a folder with all it holds. Absence is no error."""

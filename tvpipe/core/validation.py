@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import reprlib
 from collections.abc import Mapping
 from math import isfinite
 from typing import Annotated, Any, Self
@@ -9,6 +10,10 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from tvpipe.core.errors import SettingsError
+
+_BRIEF = reprlib.Repr()
+_BRIEF.maxlevel, _BRIEF.maxstring, _BRIEF.maxother = 2, 200, 200
+_brief = _BRIEF.repr
 
 
 def _plain(value: Any) -> Any:
@@ -58,7 +63,7 @@ class Settings(BaseModel):
     def check(cls, given: Any, problems: list[str], where: str = "") -> Self:
         """Add every fault to `problems`, and return the settings less the faulty values."""
         if not isinstance(given, Mapping | None):
-            problems.append(f"{where}expected `key: value` lines, not {given!r}")
+            problems.append(f"{where}expected `key: value` lines, not {_brief(given)}")
             given = {}
         values = {
             str(key).strip().lower().replace("-", "_"): value
@@ -92,7 +97,7 @@ class Settings(BaseModel):
             return unknown_key(key, list(cls.model_fields))
         message = fault["msg"].replace("Input should", "must").removeprefix("Value error, ")
         # A mapping may hold credentials.
-        shown = "" if isinstance(value, Mapping) or key == "storage" else f", not {value!r}"
+        shown = "" if isinstance(value, Mapping) or key == "storage" else f", not {_brief(value)}"
         return f"{key}: {message.partition(', unable to')[0]}{shown}"
 
 

@@ -18,7 +18,42 @@ _MARKS = (
 )
 
 
+_DEEPEST = 32
+_MOST_REPEATED = 20_000
+"""Values that aliases may add. Nested ones multiply, so a few lines can stand for billions."""
+
+
 class _Loader(yaml.SafeLoader):
+    depth = repeated = 0
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self.sizes: dict[int, tuple[int, int]] = {}
+        """For each finished node, how many values it stands for, and how deep they go."""
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        event = self.peek_event()
+        self.depth += 1
+        node: Any = super().compose_node(parent, index) if self.depth <= _DEEPEST else None
+        self.depth -= 1
+        if isinstance(event, yaml.AliasEvent):
+            # An unfinished node is one that holds itself.
+            self.repeated += self.sizes.get(id(node), (_MOST_REPEATED + 1, 0))[0]
+        elif node:
+            parts = node.value if isinstance(node, yaml.CollectionNode) else ()
+            children = [n for part in parts for n in (part if isinstance(part, tuple) else [part])]
+            counts, depths = zip((0, 0), *(self.sizes[id(n)] for n in children), strict=True)
+            self.sizes[id(node)] = 1 + sum(counts), 1 + max(depths)
+        if node and self.repeated > _MOST_REPEATED:
+            raise yaml.MarkedYAMLError(
+                problem="aliases repeat too much", problem_mark=event.start_mark
+            )
+        if not node or self.sizes[id(node)][1] > _DEEPEST:
+            raise yaml.MarkedYAMLError(
+                problem="it is nested too deeply", problem_mark=event.start_mark
+            )
+        return node
+
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
         for key, _ in node.value:

@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tvpipe.core.errors import ImageError
 from tvpipe.core.location import Location
 from tvpipe.images.formats import SUFFIXES
 from tvpipe.images.zarr_store import MARKERS
@@ -26,16 +25,37 @@ def owner_of(result_name: str) -> str | None:
     return match[1] if match else None
 
 
+def suffix_of(result_name: str) -> str:
+    match = _RESULT.fullmatch(result_name)
+    assert match is not None
+    return match[4]
+
+
 class Found(NamedTuple):
     location: Location
     name: str
     """Its path below the folder that was named, or else its file name."""
     version: str
     """Changes when the content does, as far as sizes and times can tell."""
+    members: tuple[str, ...] = ()
+    """The paths of its other files, if it is a set. The version covers them."""
+    is_folder: bool = False
 
     @property
     def size(self) -> int:
         return int(self.version.partition("-")[0])
+
+    @property
+    def has_stamp(self) -> bool:
+        return not self.version.endswith("-")
+
+    @property
+    def was_unreadable(self) -> bool:
+        return self.version == _UNREADABLE
+
+    def alone(self) -> "Found":
+        """Its own file, as it is now."""
+        return self._replace(version=version_of(self.location), members=())
 
 
 def _remote_stamp(entry: dict[str, Any]) -> str:
@@ -43,30 +63,40 @@ def _remote_stamp(entry: dict[str, Any]) -> str:
     return f"{entry.get('size') or 0}-{stamp}".replace('"', "")
 
 
-def version_of(location: Location) -> str:
+def _version(location: Location, members: Sequence[str], is_folder: bool) -> str:
+    if not is_folder:
+        if not location.is_local:
+            return _remote_stamp(location.fs.info(location.path))
+        status = os.stat(location.path)
+        stamps = [f"{status.st_size}-{status.st_mtime_ns}"]
+        if not members:
+            return stamps[0]
+        stamps += [version_of(Location(path)) for path in members]
+    elif location.is_local:
+        # A walk would pass over a folder that has gone.
+        os.stat(location.path)
+        paths = (
+            os.path.join(top, name) for top, _, names in os.walk(location.path) for name in names
+        )
+        stamps = [version_of(Location(path)) for path in paths]
+    else:
+        stamps = [_remote_stamp(e) for e in location.fs.find(location.path, detail=True).values()]
+    size = sum(int(stamp.partition("-")[0]) for stamp in stamps)
+    return f"{size}-{hashlib.sha256(' '.join(sorted(stamps)).encode()).hexdigest()[:24]}"
+
+
+def version_of(location: Location, members: Sequence[str] = ()) -> str:
     """The size in bytes, a hyphen, and a stamp."""
     try:
-        if not location.is_dir():
-            if not location.is_local:
-                return _remote_stamp(location.fs.info(location.path))
-            status = os.stat(location.path)
-            return f"{status.st_size}-{status.st_mtime_ns}"
-        if location.is_local:
-            paths = (
-                os.path.join(top, name)
-                for top, _, names in os.walk(location.path)
-                for name in names
-            )
-            stamps = [version_of(Location(path)) for path in paths]
-        else:
-            stamps = [
-                _remote_stamp(e) for e in location.fs.find(location.path, detail=True).values()
-            ]
+        return _version(location, members, location.is_dir())
     except OSError:
         # Reading it will fail too, and say why.
         return _UNREADABLE
-    size = sum(int(stamp.partition("-")[0]) for stamp in stamps)
-    return f"{size}-{hashlib.sha256(' '.join(sorted(stamps)).encode()).hexdigest()[:24]}"
+
+
+def version_now(found: Found) -> str:
+    """Raises if the file cannot be reached."""
+    return _version(found.location, found.members, found.is_folder)
 
 
 @dataclass
@@ -157,7 +187,9 @@ class Discovery:
             self.images.append(Found(folder, name or folder.name, _UNREADABLE))
             return
         if folder.name.lower().endswith(".zarr") or any(marker in entries for marker in MARKERS):
-            self.images.append(Found(folder, name or folder.name, version_of(folder)))
+            self.images.append(
+                Found(folder, name or folder.name, version_of(folder), is_folder=True)
+            )
             return
         if name and STATE_FOLDER in entries:
             self._other_outputs += (f"{folder.path}/",)
@@ -225,46 +257,3 @@ def discover(inputs: Sequence[Location], output: Location | None = None) -> Disc
         first.setdefault(image.location.path, image)
     found.images = list(first.values())
     return found
-
-
-def _stem(name: str) -> str:
-    """scan.tif, scan.png and scan.tif.ome.zarr are all "scan"."""
-    name = name.lower()
-    while name.endswith(endings := (*SUFFIXES, ".zarr", ".ome")):
-        name = next(name.removesuffix(ending) for ending in endings if name.endswith(ending))
-    return name
-
-
-class Companions:
-    """Masks, weight maps or references: one file for all, or a folder matched by name."""
-
-    def __init__(self, role: str, location: Location) -> None:
-        self.role, self.location = role, location
-        found = discover([location])
-        self.problems = [f"{role} {problem}" for problem in found.problems]
-        self.images = found.images
-        self.by_stem: dict[str, list[Found]] = {}
-        for image in found.images:
-            self.by_stem.setdefault(_stem(image.name), []).append(image)
-
-    def match(self, found: Found) -> Found:
-        name, parts = found.name, str(found.location).split("/")
-        if len(self.images) == 1 and self.images[0].location == self.location:
-            return self.images[0]
-        # Its own name first; then ever longer ends of its path, from the file name on.
-        stems = map(_stem, [name, *("/".join(parts[-n:]) for n in range(1, len(parts)))])
-        near = next((self.by_stem[stem] for stem in stems if stem in self.by_stem), [])
-        exact = [image for image in near if image.name == name] or [
-            image
-            for image in near
-            if image.name.startswith(f"{name}.") or name.startswith(f"{image.name}.")
-        ]
-        if len(exact or near) == 1:
-            return (exact or near)[0]
-        if near:
-            raise ImageError(
-                f"more than one {self.role} fits its name: {', '.join(i.name for i in near)}"
-            )
-        raise ImageError(
-            f"its {self.role} is missing: {self.location} has no image named like {name}"
-        )

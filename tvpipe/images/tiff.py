@@ -15,6 +15,7 @@ from tvpipe.core.errors import ImageError
 from tvpipe.core.geometry import extent
 from tvpipe.core.image import Region
 from tvpipe.core.location import Location
+from tvpipe.images.ome_header import check_claims
 from tvpipe.images.raw import ByteRanges
 from tvpipe.images.stored import Stored, check_size
 from tvpipe.images.tiff_color import colour_of
@@ -36,6 +37,8 @@ class _File:
         handle = None if location.is_local else location.fs.open(location.path, block_size=2**16)
         self.tiff = tifffile.TiffFile(handle or location.path, name=location.name)
         weakref.finalize(self, self.tiff.close)
+        if xml := self.tiff.ome_metadata:
+            check_claims(xml, location.path, self.tiff.filehandle.size)
 
     def check_chain(self) -> None:
         """tifffile stops quietly at a link that leads nowhere, and would hide the lost pages."""

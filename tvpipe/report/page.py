@@ -4,8 +4,8 @@ import base64
 import json
 import re
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from importlib import resources
 from itertools import islice
 from typing import Any
@@ -14,17 +14,19 @@ import imagecodecs
 import numpy as np
 
 from tvpipe.batch.faults import describe
-from tvpipe.batch.folder import OutputFolder
-from tvpipe.batch.manifest import Record
-from tvpipe.batch.status import status_of
-from tvpipe.batch.work import digest, is_version_in
 from tvpipe.core.advice import kind_of
 from tvpipe.core.errors import SettingsError, TvpipeError
 from tvpipe.core.location import Location
 from tvpipe.core.machine import usable_cores
 from tvpipe.core.site import Site
-from tvpipe.images.discovery import version_of
+from tvpipe.images.discovery import Found, version_of
 from tvpipe.images.formats import ImageFile
+from tvpipe.images.members import with_members
+from tvpipe.outputs import journal
+from tvpipe.outputs.folder import OutputFolder, digest
+from tvpipe.outputs.manifest import Record
+from tvpipe.outputs.status import status_of
+from tvpipe.outputs.watch import is_version_in
 from tvpipe.report.crops import crops_of
 
 _CROP = 320
@@ -61,15 +63,37 @@ def _data_url(pixels: np.ndarray) -> str:
     )
 
 
-def _details(folder: OutputFolder, site: Site, record: Record) -> dict[str, Any]:
+@dataclass(frozen=True)
+class _Shown:
+    """A finished image, with its input as it is now."""
+
+    record: Record
+    source: Location
+    version: str
+
+    @classmethod
+    def of(cls, site: Site, record: Record) -> "_Shown":
+        source = Location.parse(record["source"], site.storage)
+        found = Found(source, record["name"], version_of(source))
+        is_single = is_version_in(found.version, record["fingerprint"])
+        return cls(record, source, (found if is_single else with_members(found)).version)
+
+    @cached_property
+    def key(self) -> str:
+        """Changes whenever the details would."""
+        made = [self.record[key] for key in ("output", "fingerprint", "settings", "seconds")]
+        return digest([*made, self.version])
+
+
+def _details(folder: OutputFolder, shown: _Shown) -> dict[str, Any]:
+    record, source, version = shown.record, shown.source, shown.version
     details = {key: record[key] for key in _DETAILS}
-    source, version = _input(site, record)
     if not is_version_in(version, record["fingerprint"]):
         return details | {"note": "No crops: the input has changed or gone since this result."}
     try:
         before = ImageFile(source, version, record["settings"]["axes"], record["series"] or 0)
         before = replace(before, nodata=record["settings"].get("nodata"))
-        after = ImageFile(folder.root / record["output"], _key(site, record), role="result")
+        after = ImageFile(folder.root / record["output"], shown.key, role="result")
         crops = crops_of(before, after, _CROP)
     except (TvpipeError, OSError) as error:
         return details | {"note": f"No crops: {describe(error, source)}"}
@@ -81,35 +105,23 @@ def _details(folder: OutputFolder, site: Site, record: Record) -> dict[str, Any]
     )
 
 
-def _input(site: Site, record: Record) -> tuple[Location, str]:
-    source = Location.parse(record["source"], site.storage)
-    return source, version_of(source)
-
-
-def _key(site: Site, record: Record) -> str:
-    """Changes whenever the details would."""
-    made = [record[key] for key in ("output", "fingerprint", "settings", "seconds")]
-    return digest([*made, _input(site, record)[1]])
-
-
-def _row(site: Site, record: Record) -> dict[str, Any]:
+def _row(record: Record, key: str | None) -> dict[str, Any]:
     def mean(values: list[float | None] | None) -> float | None:
         known = [value for value in values or () if value is not None]
         return float(f"{np.mean(known):.5g}") if known else None
 
-    row = {key: record[key] for key in _COLUMNS}
+    row = {column: record[column] for column in _COLUMNS}
     row["name"] = record["name"] + (
         "" if record["series"] is None else f" (series {record['series']})"
     )
     row["kinds"] = [kind_of(text) for text in record["warnings"]]
     row |= {"sigma": mean(record["sigma"]), "lam": mean(record["lam"])}
-    return row | {"key": _key(site, record) if record["status"] == "done" else None}
+    return row | {"key": key}
 
 
-def _write_details(folder: OutputFolder, site: Site, assets: Location, record: Record) -> None:
-    key = _key(site, record)
-    script = f"showDetails({_script_json(key)},{_script_json(_details(folder, site, record))})"
-    (assets / f"{key}.js").write_bytes(script.encode(), durable=False)
+def _write_details(folder: OutputFolder, assets: Location, shown: _Shown) -> None:
+    script = f"showDetails({_script_json(shown.key)},{_script_json(_details(folder, shown))})"
+    (assets / f"{shown.key}.js").write_bytes(script.encode(), durable=False)
 
 
 def write_report(folder: OutputFolder, site: Site) -> Location:
@@ -117,18 +129,19 @@ def write_report(folder: OutputFolder, site: Site) -> Location:
     page, assets = folder.root / "report.html", folder.root / "report_files"
     if page.exists() and _SIGNATURE not in page.read_bytes()[:512]:
         raise SettingsError(f"{page} was not written by tvpipe: move it away first")
-    rows = [_row(site, record) for record in folder.records()]
-    finished = (record for record in folder.records() if record["status"] == "done")
     stale = {name for name in assets.names() if re.fullmatch(r"[0-9a-f]{20}\.js", name)}
-    embedded = {}
-    if len(rows) <= _MOST_EMBEDDED:
-        embedded = {_key(site, record): _details(folder, site, record) for record in finished}
-    else:
-        new = (record for record in finished if f"{_key(site, record)}.js" not in stale)
-        with ThreadPoolExecutor(usable_cores()) as pool:
-            while some := list(islice(new, 256)):
-                list(pool.map(partial(_write_details, folder, site, assets), some))
-        stale -= {f"{row['key']}.js" for row in rows}
+    rows, embedded, records = [], {}, journal.records(folder)
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        while some := list(islice(records, 256)):
+            shown = [_Shown.of(site, each) for each in some if each["status"] == "done"]
+            rows += [_row(each.record, each.key) for each in shown]
+            rows += [_row(each, None) for each in some if each["status"] != "done"]
+            if len(rows) <= _MOST_EMBEDDED:
+                embedded = {each.key: _details(folder, each) for each in shown}
+                continue
+            new = [each for each in shown if f"{each.key}.js" not in stale]
+            list(pool.map(partial(_write_details, folder, assets), new))
+            stale -= {f"{each.key}.js" for each in shown}
     for name in stale:
         (assets / name).remove()
 

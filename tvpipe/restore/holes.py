@@ -7,11 +7,12 @@ from math import ceil, prod
 import numpy as np
 
 from tvpipe.core.errors import ImageError
-from tvpipe.core.geometry import Tiling, blocks, enclose, extent, grow, overlap, within
+from tvpipe.core.geometry import Tiling, blocks, extent, grow, within
 from tvpipe.core.image import Region, Shape
 from tvpipe.core.steps import Inpaint
 from tvpipe.restore.filling import Filler
 from tvpipe.restore.job import Job
+from tvpipe.restore.merging import merge_near
 from tvpipe.restore.outcome import TileNote
 from tvpipe.restore.stages import Stages, Task
 from tvpipe.solvers.inpainting import block_sums
@@ -68,26 +69,13 @@ def _survey(job: Job[Inpaint], filler: Filler, region: Region) -> tuple[bool, li
         )
         for box in ndimage.find_objects(ndimage.label(empty, np.ones((3, 3, 3)))[0])
     ]
-    return not unknown.all(), _merge(boxes, filler, job.info.shape)
+    return not unknown.all(), _merge(boxes, filler)
 
 
-def _merge(boxes: list[Region], filler: Filler, shape: Shape) -> list[Region]:
-    """Join boxes until no two have rims that meet."""
-    merged: list[Region] = []
-    passed: list[Region] = []
-    for box in sorted(boxes, key=lambda box: (box[0].start, box[2].start, box[3].start)):
-        if not filler.volume and merged and (merged[0][0], merged[0][2]) != (box[0], box[2]):
-            passed, merged = passed + merged, []
-        while True:
-            reach = grow(box, _rim(filler, 2 * _RIM), shape)
-            near = [other for other in merged if overlap(reach, other)]
-            if not near:
-                break
-            for other in near:
-                merged.remove(other)
-                box = enclose(box, other)
-        merged.append(box)
-    return passed + merged
+def _merge(boxes: list[Region], filler: Filler) -> list[Region]:
+    """Join boxes until no two have rims that meet. Patches are numbered in the order given."""
+    ordered = sorted(boxes, key=lambda box: (box[0].start, box[2].start, box[3].start))
+    return merge_near(ordered, (0, 0, *_rim(filler, 2 * _RIM)))
 
 
 def _reduced(job: Job[Inpaint], filler: Filler, patch: Patch) -> tuple[Window, np.ndarray]:
@@ -162,9 +150,7 @@ def fill_wide_holes(job: Job[Inpaint], filler: Filler) -> Stages[list[Patch]]:
         raise ImageError(COVERS_EVERYTHING)
 
     patches, tasks, done = [], [], job.ledger.names("patch")
-    for number, box in enumerate(
-        _merge([box for _, boxes in surveys for box in boxes], filler, shape)
-    ):
+    for number, box in enumerate(_merge([box for _, boxes in surveys for box in boxes], filler)):
         near = grow(box, _rim(filler, 8), shape)
         if len(list(blocks(near[2:], job.tiling.tile))) == 1:
             continue

@@ -20,11 +20,23 @@ class Task:
 Stages = Generator[list[Task], list[Any], T]
 
 
-def run_stages(stages: Stages[T], map_: Callable[..., Iterable[Any]] = map) -> T:
+def _run(task: Task) -> Any:
+    return task.run()
+
+
+def run_stages(
+    stages: Stages[T], map_: Callable[..., Iterable[Any]] = map, run: Callable[[Task], Any] = _run
+) -> T:
+    """A task's error is raised in the stages, where they wait for it."""
     try:
         tasks = next(stages)
         while True:
-            tasks = stages.send(list(map_(lambda task: task.run(), tasks)))
+            try:
+                results = list(map_(run, tasks))
+            except Exception as error:
+                tasks = stages.throw(error)
+            else:
+                tasks = stages.send(results)
     except StopIteration as end:
         result: T = end.value
         return result

@@ -17,7 +17,7 @@ class Format:
     reduced: bool = True
     objection: Callable[[ImageInfo], str | None] = lambda info: None
     """Why it cannot hold an image, if it cannot."""
-    export: Callable[[Pyramid, Location], None] | None = None
+    export: Callable[[Pyramid, Location, str], None] | None = None
     """For a single file, which is made from a pyramid once all the tiles are there."""
 
     def pyramid(self, target: Location, scratch: Location, info: ImageInfo, tile: Shape) -> Pyramid:
@@ -25,11 +25,12 @@ class Format:
             scratch if self.export else target, info, tile, self.zarr_format, self.reduced
         )
 
-    def finish(self, pyramid: Pyramid, target: Location) -> None:
+    def finish(self, pyramid: Pyramid, target: Location, name: str) -> None:
+        """`name` is the file name that the result will have."""
         if self.export:
-            self.export(pyramid, target)
+            self.export(pyramid, target, printable(name))
         else:
-            ome_zarr.publish(pyramid, printable(target.name.removesuffix(self.suffix)))
+            ome_zarr.publish(pyramid, printable(name.removesuffix(self.suffix)))
 
 
 FORMATS = {
@@ -38,17 +39,3 @@ FORMATS = {
     "ome-tiff": Format(".ome.tif", objection=ome_tiff.objection, export=ome_tiff.export),
     "png": Format(".png", reduced=False, objection=png.objection, export=png.export),
 }
-
-
-def withdraw(target: Location) -> None:
-    """Delete a result that tvpipe wrote, in any format."""
-    if target.name.endswith(".zarr"):
-        ome_zarr.withdraw(target)
-    elif not target.is_dir():
-        target.remove()
-
-
-def is_published(target: Location) -> bool:
-    if target.name.endswith(".zarr"):
-        return (target / "zarr.json").exists() or (target / ".zgroup").exists()
-    return target.exists()

@@ -5,7 +5,6 @@ faster, and the metadata can be written last, so that an unfinished array opens 
 """
 
 import json
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,9 +18,9 @@ import numpy as np
 from tvpipe.core.geometry import blocks, extent, overlap, paste
 from tvpipe.core.image import AXES, ImageInfo, Region, Shape
 from tvpipe.core.location import Location
+from tvpipe.stores.checks import ABSENT, check_block, shard_index
 
 _CHUNK_SIDE = 512
-_ABSENT = 2**64 - 1
 
 
 def _chunk_length(block: int, length: int) -> int:
@@ -88,7 +87,7 @@ class Level:
             return
         [(place, shard)] = blocks(region, self.shard)
         chunks = [chunk for _, chunk in blocks(shard, self.chunk)]
-        index = np.full((len(chunks), 2), _ABSENT, "<u8")
+        index = np.full((len(chunks), 2), ABSENT, "<u8")
         with self._file(place).writing() as file:
             for entry, chunk in zip(index, chunks, strict=True):
                 if overlap(chunk, region):
@@ -103,8 +102,7 @@ class Level:
         counts = tuple(size // chunk for size, chunk in zip(self.shard, self.chunk, strict=True))
         for place, shard in blocks(region, self.shard):
             with self._file(place).open() as file:
-                file.seek(-16 * prod(counts) - 4, os.SEEK_END)
-                index = np.frombuffer(file.read(16 * prod(counts)), "<u8").reshape(*counts, 2)
+                index = shard_index(file, prod(counts)).reshape(*counts, 2)
                 for where, chunk in blocks(overlap(shard, region) or shard, self.chunk):
                     offset, size = index[
                         tuple(i % n for i, n in zip(where, counts, strict=True))
@@ -119,10 +117,11 @@ class Level:
             paste(window, region, piece.reshape(self.chunk), chunk)
         return window
 
-    def holds(self, region: Region) -> bool:
-        """Whether the block that starts at a region's corner was written."""
-        place, _ = next(blocks(region, self.shard if self.zarr_format == 3 else self.chunk))
-        return self._file(place).exists()
+    def check(self, region: Region) -> None:
+        """Raises Damaged unless the files of a region are whole."""
+        sharded = self.zarr_format == 3
+        for place, _ in blocks(region, self.shard if sharded else self.chunk):
+            check_block(self._file(place), prod(self.shard) // prod(self.chunk) * sharded)
 
     def _fill_value(self) -> float | str:
         nodata, (low, high) = self.info.nodata, self.info.limits

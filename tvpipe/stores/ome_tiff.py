@@ -10,7 +10,6 @@ import tifffile
 from tvpipe.core.geometry import blocks, overlap
 from tvpipe.core.image import ImageInfo
 from tvpipe.core.location import Location
-from tvpipe.core.text import printable
 from tvpipe.core.units import METRES, SYMBOLS
 from tvpipe.stores.level import Level
 from tvpipe.stores.pyramid import Pyramid
@@ -79,7 +78,7 @@ def _first_page_options(info: ImageInfo) -> dict[str, Any]:
     return options
 
 
-def export(pyramid: Pyramid, target: Location) -> None:
+def export(pyramid: Pyramid, target: Location, name: str) -> None:
     info, photometric = pyramid.info, _photometric(pyramid.info)
     options: dict[str, Any] = {
         "dtype": info.dtype,
@@ -107,7 +106,6 @@ def export(pyramid: Pyramid, target: Location) -> None:
         for level in pyramid.levels:
             t, c, z, y, x = level.info.shape
             if level is pyramid.levels[0]:
-                name = printable(target.name)
                 own: dict[str, Any] = _first_page_options(info) | {
                     "metadata": _ome(info, name, bool(photometric)),
                     "subifds": len(pyramid.levels) - 1,

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from tvpipe.core.image import ImageInfo
-from tvpipe.core.location import Location
 from tvpipe.core.units import METRES
 from tvpipe.core.version import __version__
 from tvpipe.stores.level import write_json
@@ -15,7 +14,6 @@ from tvpipe.stores.pyramid import Pyramid
 FORMAT = 1
 """The version of the `tvpipe` attributes."""
 
-_METADATA = ("zarr.json", ".zgroup", ".zattrs")
 _AXIS_TYPES = {"t": "time", "c": "channel"}
 _PALETTE = ("00FF00", "FF00FF", "00FFFF", "FFFF00", "FF0000", "0000FF")
 
@@ -104,14 +102,3 @@ def publish(pyramid: Pyramid, name: str) -> None:
         }
         write_json(pyramid.location / ".zattrs", attributes)
         write_json(pyramid.location / ".zgroup", {"zarr_format": 2})
-
-
-def withdraw(location: Location) -> None:
-    """Delete an image that tvpipe wrote, metadata first. What others added to it stays."""
-    names = location.names()
-    for name in (*_METADATA, *filter(str.isdigit, names)):
-        if name in names:
-            (location / name).remove()
-    location.remove_partials()
-    if location.is_local and names and not location.names():
-        location.remove()

@@ -30,7 +30,7 @@ def objection(info: ImageInfo) -> str | None:
     return f"format png cannot hold {cause}: use ome-tiff or ome-zarr"
 
 
-def export(pyramid: Pyramid, target: Location) -> None:
+def export(pyramid: Pyramid, target: Location, name: str) -> None:
     info = pyramid.info
     pixels = np.ascontiguousarray(np.moveaxis(pyramid.read(info.whole)[0, :, 0], 0, -1))
     if info.bits:

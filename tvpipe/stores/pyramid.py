@@ -77,12 +77,21 @@ class Pyramid:
     def read(self, region: Region) -> np.ndarray:
         return self.levels[0].read(region)
 
+    def _written_by(self, region: Region) -> Iterator[tuple[Level, Region]]:
+        """The levels that a tile writes itself, and where."""
+        for level in self.levels[: self._nested]:
+            yield level, region
+            region = (*region[:3], *(slice(p.start // 2, -(-p.stop // 2)) for p in region[3:]))
+
     def write(self, region: Region, pixels: np.ndarray) -> None:
-        for number, level in enumerate(self.levels[: self._nested]):
-            if number:
-                pixels = halve(pixels, self.info.nodata)
-                region = (*region[:3], *(slice(p.start // 2, -(-p.stop // 2)) for p in region[3:]))
-            level.write(region, pixels)
+        for number, (level, place) in enumerate(self._written_by(region)):
+            pixels = halve(pixels, self.info.nodata) if number else pixels
+            level.write(place, pixels)
+
+    def check(self, region: Region) -> None:
+        """Raises Damaged unless all that a tile wrote is whole."""
+        for level, place in self._written_by(region):
+            level.check(place)
 
     def remaining_levels(self) -> Iterator[list[Callable[[], None]]]:
         """For each level that the tiles did not write, in order, its independent pieces of work."""

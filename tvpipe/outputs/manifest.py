@@ -1,9 +1,10 @@
 """The manifest: one record an image, as JSON lines and as CSV."""
 
+import contextlib
 import csv
 import io
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterator
 from math import isfinite
 from typing import IO, Any
 
@@ -11,6 +12,8 @@ from tvpipe.core.version import __version__
 
 SCHEMA = 1
 Record = dict[str, Any]
+STATE = "state"
+"""The key under which a record holds what is not for the manifest."""
 
 FIELDS = (
     *("schema", "version", "source", "series", "name", "output", "status", "error", "warnings"),
@@ -18,6 +21,7 @@ FIELDS = (
     *("iterations", "converged", "error_bound", "residual_rms", "rmse", "psnr", "ssim"),
     *("tiles", "halo", "seconds", "residual", "tuning", "noise_curve", "settings", "fingerprint"),
     *("noise_kind", "repaired", "change", "largest_change", "largest_change_at", "noise_level"),
+    "kept",
 )
 
 
@@ -35,9 +39,9 @@ def new_record(**values: Any) -> Record:
     return dict(_finite(blank | values))
 
 
-def completed(record: Record) -> Record:
-    """A record of any release, with null in the fields that were added since."""
-    return dict.fromkeys(FIELDS) | record
+def public(record: Record) -> Record:
+    shown = {key: value for key, value in record.items() if key != STATE}
+    return shown | {"kept": list(map(public, shown["kept"]))} if shown.get("kept") else shown
 
 
 def to_line(record: Record) -> bytes:
@@ -55,9 +59,12 @@ def _cell(value: Any) -> Any:
     return "" if value is None else json.dumps(value, ensure_ascii=False)
 
 
-def write_csv(records: Iterable[Record], file: IO[bytes]) -> None:
+@contextlib.contextmanager
+def csv_writer(file: IO[bytes]) -> Iterator[Callable[[Record], Any]]:
     text = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
     writer = csv.writer(text)
-    writer.writerow(FIELDS)
-    writer.writerows([_cell(record.get(key)) for key in FIELDS] for record in records)
-    text.detach()
+    try:
+        writer.writerow(FIELDS)
+        yield lambda record: writer.writerow([_cell(record.get(key)) for key in FIELDS])
+    finally:
+        text.detach()

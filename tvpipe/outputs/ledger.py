@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from tvpipe.core.location import Location
+from tvpipe.outputs.watch import Watch
 
 T = TypeVar("T")
 
@@ -21,8 +22,11 @@ class FileLedger:
     """A note is a line of JSON, a line that lists its arrays, and then their bytes."""
 
     folder: Location
+    watch: Watch | None = None
 
     def save(self, name: str, value: Any, arrays: Mapping[str, np.ndarray] | None = None) -> None:
+        if self.watch:
+            self.watch.check_often()
         arrays = arrays or {}
         listing = {key: (array.dtype.str, array.shape) for key, array in arrays.items()}
         lines = [json.dumps(_adapter(type(value)).dump_python(value)), json.dumps(listing), ""]

@@ -1,38 +1,48 @@
-"""What a worker is told: the run's settings, and one input with its companions."""
+"""What a worker is told: the run's setup, and one input with its companions."""
 
-import hashlib
-import json
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
-from tvpipe.batch.folder import OutputFolder
-from tvpipe.batch.manifest import Record, new_record
-from tvpipe.core.location import Location
 from tvpipe.core.recipe import Recipe
 from tvpipe.core.version import __version__
 from tvpipe.images.discovery import Found
 from tvpipe.images.formats import ImageFile
+from tvpipe.images.members import with_members
+from tvpipe.outputs.entry import with_state
+from tvpipe.outputs.folder import OutputFolder
+from tvpipe.outputs.manifest import Record, new_record
+from tvpipe.outputs.watch import fingerprint
 from tvpipe.stores.formats import FORMATS, Format
 
 
-def digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:20]
+class Role(NamedTuple):
+    """What a companion is for."""
 
+    kind: Literal["reference", "mask", "weights"]
+    step: int | None = None
 
-def is_version_in(version: str, fingerprint: str | None) -> bool:
-    """Whether a result with this fingerprint was made from this version of its input."""
-    return bool(fingerprint and fingerprint.startswith(digest([version])))
+    def __str__(self) -> str:
+        return self.kind if self.step is None else f"{self.kind}{self.step}"
 
 
 @dataclass(frozen=True)
-class Setup:
-    recipe: Recipe
+class Workplace:
+    """What every task needs."""
+
     folder: OutputFolder
     retries: int = 3
+    version: str = __version__
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup(Workplace):
+    recipe: Recipe
+    settings_number: int
+    run: str
+    """Tells this run's records from those of others."""
     memory: int | None = None
     """Bytes for each thread."""
-    version: str = __version__
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -49,35 +59,42 @@ class Setup:
     def suffixes(self) -> list[str]:
         return [each.suffix for each in self.formats.values()]
 
+    def opened_as(self, file: Found) -> str:
+        """A worker that outlives a run must not keep what it read while a file was changing."""
+        return f"{file.version} {self.run}"
+
 
 @dataclass(frozen=True, slots=True)
-class Work:
+class Assignment:
     source: Found
     name: str
     """Where its result goes below the output folder, less the format's suffix."""
-    companions: dict[str, Found] = field(default_factory=dict)
-    """By role: "reference", or "mask" or "weights" and the step's number."""
-    replaces: tuple[str, ...] = ()
-    """Its earlier results, which go once it proves readable."""
+    companions: dict[Role, Found] = field(default_factory=dict)
+    owned: tuple[str, ...] = ()
+    """What tvpipe wrote for it before. That goes only once it has been replaced."""
+    has_drafts: bool = False
 
     @property
     def fingerprint(self) -> str:
-        others = [each.version for each in self.companions.values()]
-        return digest([self.source.version]) + (digest(others) if others else "")
+        return fingerprint(self.source, self.companions.values())
 
-    def scratch(self, setup: Setup) -> Location:
-        return setup.folder.state / "work" / digest(self.name) / self.fingerprint
+    def refreshed(self) -> "Assignment":
+        """An input that was away when the run began has a version only now."""
+        source = self.source
+        return replace(self, source=with_members(source.alone())) if source.was_unreadable else self
 
     def image(self, setup: Setup, series: int = 0) -> ImageFile:
         source, recipe = self.source, setup.recipe
-        return ImageFile(source.location, source.version, recipe.axes, series, nodata=recipe.nodata)
+        return ImageFile(
+            source.location, setup.opened_as(source), recipe.axes, series, nodata=recipe.nodata
+        )
 
-    def companion(self, role: str, like: ImageFile) -> ImageFile | None:
+    def companion(self, setup: Setup, role: Role, like: ImageFile) -> ImageFile | None:
         """Read with the image's own --axes and series, where it has as many."""
         if role not in self.companions:
             return None
-        found, label = self.companions[role], role.rstrip("0123456789")
-        plain = ImageFile(found.location, found.version, role=label)
+        found = self.companions[role]
+        plain = ImageFile(found.location, setup.opened_as(found), role=role.kind)
         series = like.series if plain.count_series() > like.series else 0
         plain = replace(plain, series=series)
         same_axes = (
@@ -89,6 +106,7 @@ class Work:
 
     def record(self, setup: Setup, **values: Any) -> Record:
         source, settings = str(self.source.location), setup.settings
-        return new_record(
+        record = new_record(
             source=source, name=self.name, settings=settings, fingerprint=self.fingerprint, **values
         )
+        return with_state(record, run=setup.run, members=self.source.members)

@@ -12,9 +12,10 @@ from typing import Any
 
 import psutil
 
-from tvpipe.batch.folder import OutputFolder
 from tvpipe.core.errors import SettingsError
 from tvpipe.core.repeat import every
+from tvpipe.outputs import removal
+from tvpipe.outputs.folder import OutputFolder
 
 RUN_FILE = "run.json"
 _BEAT, _STALE = 2.0, 30.0
@@ -100,4 +101,4 @@ def locked(folder: OutputFolder, describe: Callable[[], dict[str, Any]]) -> Iter
         finally:
             # If it stays, it is only a dead run's.
             with contextlib.suppress(Exception):
-                target.remove()
+                removal.discard(target)

@@ -12,9 +12,9 @@ from typing import Any
 from distributed import Client, Future, KilledWorker
 
 from tvpipe.batch import tasks
+from tvpipe.batch.assignment import Workplace
 from tvpipe.batch.cluster import Cluster
 from tvpipe.batch.progress import Progress, log
-from tvpipe.batch.work import Setup
 from tvpipe.core.errors import RunError, TvpipeError
 
 _MOST_DEATHS = 3
@@ -41,9 +41,9 @@ class Call:
     deaths: int = 0
 
 
-class Dispatcher:
-    def __init__(self, cluster: Cluster, setup: Setup, progress: Progress) -> None:
-        self.cluster, self.setup, self.progress = cluster, setup, progress
+class TaskQueue:
+    def __init__(self, cluster: Cluster, place: Workplace, progress: Progress) -> None:
+        self.cluster, self.place, self.progress = cluster, place, progress
         self.client: Client = cluster.client
         self.ready: deque[Call] = deque()
         self._suspects: deque[Call] = deque()
@@ -93,7 +93,7 @@ class Dispatcher:
             return
         try:
             key = f"tvpipe-{uuid.uuid4().hex}"
-            future = self.client.submit(tasks.Sealed(self.setup, call.run, call.retry), key=key)
+            future = self.client.submit(tasks.Sealed(self.place, call.run, call.retry), key=key)
         except Exception as error:
             self._watch_cluster()
             raise RunError(f"the scheduler takes no more tasks ({error}): {_RESUME}") from error

@@ -1,0 +1,252 @@
+"""The stages that build one image's draft: stage, run each step, compare, finish, examine."""
+
+import contextlib
+import time
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from tvpipe.batch.assignment import Assignment, Role, Setup
+from tvpipe.core.errors import ImageError
+from tvpipe.core.geometry import Tiling
+from tvpipe.core.image import ImageInfo, Region, Shape, Source
+from tvpipe.core.location import Location
+from tvpipe.core.recipe import Recipe
+from tvpipe.core.steps import Restore
+from tvpipe.images import formats
+from tvpipe.images.formats import ImageFile
+from tvpipe.outputs import integrity, removal
+from tvpipe.outputs.draft import Draft
+from tvpipe.outputs.integrity import Tally
+from tvpipe.restore.compare import as_floats, compare
+from tvpipe.restore.job import Job, check_companion
+from tvpipe.restore.outcome import Outcome, accounts_together
+from tvpipe.restore.stages import Ledger, Stages, Task
+from tvpipe.restore.steps import result_info, stages_of
+from tvpipe.restore.tile_size import choose_tile
+from tvpipe.stores.checks import Damaged
+from tvpipe.stores.formats import Format
+from tvpipe.stores.pyramid import Pyramid
+from tvpipe.tuning.models import per_channel
+
+_SMALL_SAMPLES = 2**20
+_STAGING_SAMPLES = 2**25
+
+
+def final_info(recipe: Recipe, image: ImageInfo) -> ImageInfo:
+    for step in recipe.steps:
+        image = result_info(step, image, as_float=recipe.dtype == "float32")
+    return image
+
+
+def tiles_for(setup: Setup, image: ImageInfo) -> list[Shape]:
+    return [choose_tile(step, image, setup.memory) for step in setup.recipe.steps]
+
+
+def is_small(setup: Setup, image: ImageInfo) -> bool:
+    """Whether one task does it all, with no notes on disk."""
+    whole = all(len(Tiling(image.shape, tile)) == 1 for tile in tiles_for(setup, image))
+    return whole or prod(image.shape) <= _SMALL_SAMPLES
+
+
+def check(setup: Setup, assignment: Assignment, image: ImageFile) -> None:
+    """Raise for whatever the headers alone show to be wrong."""
+    if objection := setup.formats["output"].objection(final_info(setup.recipe, image.info)):
+        raise ImageError(objection)
+    for step in setup.recipe.steps:
+        for name in ("lam", "sigma") if isinstance(step, Restore) else ():
+            per_channel(name, getattr(step, name, None) or (1,), image.info)
+    for role in assignment.companions:
+        companion = assignment.companion(setup, role, image)
+        assert companion is not None
+        check_companion(f"{companion.role} {companion.location}", companion.info, image.info)
+
+
+@dataclass
+class _Start:
+    """Kept, so that a run that resumes on other workers cuts the same tiles."""
+
+    tiles: list[Shape]
+    in_place: bool = True
+    """As every draft of job state 1 is."""
+
+
+@dataclass(frozen=True)
+class ImageStages:
+    setup: Setup
+    assignment: Assignment
+    image: ImageFile
+    name: str
+    draft: Draft
+
+    def begin(self) -> Stages[tuple["ImageStages", list[Shape]]]:
+        """The same, with its draft as it was begun; and the tile size of each step."""
+        [start] = yield [Task(self._start)]
+        return self._as_begun(start), start.tiles
+
+    def _as_begun(self, start: _Start) -> "ImageStages":
+        return replace(self, draft=replace(self.draft, in_place=start.in_place))
+
+    def _start(self) -> _Start:
+        check(self.setup, self.assignment, self.image)
+        ledger = self.draft.ledger("image")
+        if start := ledger.load("start", _Start):
+            try:
+                self._as_begun(start)._check_finished_tiles(start.tiles)
+                return start
+            except Damaged:
+                self._as_begun(start).draft.abandon()
+        in_place = self.draft.take_places(
+            self.assignment.name, self.assignment.owned, self.assignment.has_drafts
+        )
+        start = _Start(tiles_for(self.setup, self.image.info), in_place)
+        ledger.save("start", start)
+        return start
+
+    def _check_finished_tiles(self, tiles: list[Shape]) -> None:
+        for number, sink in enumerate(self._sinks(tiles)):
+            ledger, tiling = self.draft.ledger(f"step{number}"), Tiling(sink.info.shape, sink.tile)
+            for index in ledger.names("round0") | ledger.names("tile"):
+                sink.check(tiling.core(int(index)))
+
+    def _pyramid(self, kind: str, info: ImageInfo, tile: Shape) -> Pyramid:
+        scratch = self.draft.location / ("result" if kind == "output" else kind)
+        return self.setup.formats[kind].pyramid(self.draft.place(kind), scratch, info, tile)
+
+    def _sinks(self, tiles: list[Shape]) -> list[Pyramid]:
+        """One for each step."""
+        sinks, info = [], self.image.info
+        for number, (step, tile) in enumerate(
+            zip(self.setup.recipe.steps[:-1], tiles, strict=False)
+        ):
+            # Nothing is rounded between steps.
+            info = result_info(step, info, as_float=False)
+            info = replace(info, dtype=np.result_type(info.dtype, np.float32).name, bits=None)
+            sinks.append(
+                Pyramid(self.draft.location / f"between{number}", info, tile, reduced=False)
+            )
+        final = final_info(self.setup.recipe, self.image.info)
+        return [*sinks, self._pyramid("output", final, tiles[-1])]
+
+    def _readable(self, file: ImageFile | None, part: str) -> Stages[Source | None]:
+        """A large file that decodes only whole, or in very wide strips, is copied to tiles once."""
+        if file is None or not self.draft.watch:
+            return file
+        info = file.info
+        in_wide_strips = (
+            info.block[2] >= info.shape[4] > 2**16 // info.shape[1] and info.shape[3] > 1024
+        )
+        if info.nbytes <= _STAGING_SAMPLES or (info.windowed and not in_wide_strips):
+            return file
+        rows = 2 ** int(np.clip(np.log2(_STAGING_SAMPLES / (info.shape[1] * info.shape[4])), 4, 9))
+        copy = Pyramid(
+            self.draft.location / f"staged-{part}", info, (1, rows, info.shape[4]), reduced=False
+        )
+        yield [Task(partial(_stage, file, copy, self.draft.ledger("image"), f"staged-{part}"))]
+        return copy
+
+    def _run_steps(self, source: Source, sinks: list[Pyramid]) -> Stages[list[Outcome]]:
+        outcomes, image = [], self.image.info
+        for number, (step, sink) in enumerate(zip(self.setup.recipe.steps, sinks, strict=True)):
+            companions = {}
+            for role in Role("mask", number), Role("weights", number):
+                file = self.assignment.companion(self.setup, role, self.image)
+                companions[role.kind] = yield from self._readable(file, str(role))
+            step = step.model_copy(update={"data_range": step.data_range or image.data_range})
+            tiling, ledger = Tiling(image.shape, sink.tile), self.draft.ledger(f"step{number}")
+            weights, mask = companions["weights"], companions["mask"]
+            job = Job(step, source, sink, sink.info, tiling, ledger, weights, mask, self.name)
+            outcomes.append((yield from stages_of(job)))
+            source = sink
+        return outcomes
+
+    def _finish(self, kind: str, pyramid: Pyramid) -> Stages[dict[str, Tally]]:
+        for pieces in pyramid.remaining_levels():
+            yield [Task(piece) for piece in pieces]
+        path, place = self.draft.paths[kind], self.draft.place(kind)
+        name, resumed = path.rpartition("/")[2], self.draft.watch is not None
+        yield [Task(partial(_finish, self.setup.formats[kind], pyramid, place, name, resumed))]
+        return {path: (yield from integrity.examine(place, checksum=place.is_local))}
+
+    def _scores(self, result: Source) -> Stages[dict[str, Any]]:
+        reference = yield from self._readable(
+            self.assignment.companion(self.setup, Role("reference"), self.image), "reference"
+        )
+        if reference is None:
+            return {}
+        last = self.setup.recipe.steps[-1]
+        # A float reference says nothing of its range, and an integer image does.
+        is_float = reference.info.dtype.startswith("float")
+        peak = last.data_range or (self.image if is_float else reference).info.data_range
+        return asdict((yield from compare(result, reference, getattr(last, "volume", False), peak)))
+
+    def _residual(self, source: Source, result: Pyramid) -> Stages[dict[str, Tally]]:
+        frames, _, *space = result.info.shape
+        shape = (frames, len(result.info.colour_channels), *space)
+        info = replace(result.info, shape=shape, dtype="float32", bits=None, nodata=None)
+        if info.alpha:
+            info = replace(info, alpha=(), channel_names=(), channel_colors=())
+        sink, tiling = self._pyramid("residual", info, result.tile), Tiling(info.shape, result.tile)
+        yield [
+            Task(partial(_subtract, source, result, sink, tiling.core(i)))
+            for i in range(len(tiling))
+        ]
+        return (yield from self._finish("residual", sink))
+
+    def stages(self, tiles: list[Shape]) -> Stages[tuple[dict[str, Any], dict[str, Tally]]]:
+        """Returns what it has to say in the manifest, and the tally of each result by its path."""
+        began, sinks = time.perf_counter(), self._sinks(tiles)
+        source = yield from self._readable(self.image, "input")
+        assert source is not None
+        outcomes = yield from self._run_steps(source, sinks)
+        result = sinks[-1]
+        scores = yield from self._scores(result)
+        tallies = (yield from self._residual(source, result)) if self.setup.recipe.residual else {}
+        tallies |= yield from self._finish("output", result)
+
+        info, modelled = result.info, [each for each in outcomes if each.lam] or outcomes
+        warnings = [
+            *self.image.info.warnings,
+            *(text for each in outcomes for text in each.warnings),
+        ]
+        return {
+            **vars(modelled[-1]),
+            **accounts_together(outcomes),
+            **self.draft.paths,
+            **scores,
+            "shape": info.own_shape,
+            "axes": info.axes,
+            "dtype": info.dtype,
+            "data_range": self.setup.recipe.steps[-1].data_range or self.image.info.data_range,
+            "iterations": max(each.iterations for each in outcomes),
+            "converged": all(each.converged for each in outcomes),
+            "error_bound": outcomes[-1].error_bound,
+            "warnings": list(dict.fromkeys(warnings)),
+            "seconds": round(time.perf_counter() - began, 3),
+        }, tallies
+
+
+def _stage(file: ImageFile, copy: Pyramid, ledger: Ledger, note: str) -> None:
+    tiling = Tiling(copy.info.shape, copy.tile)
+    with contextlib.suppress(Damaged):
+        if ledger.has(note):
+            copy.levels[0].check(copy.info.whole)
+            return
+    for core in map(tiling.core, range(len(tiling))):
+        copy.write(core, file.read(core))
+    formats.close_all()
+    ledger.save(note, True)
+
+
+def _subtract(source: Source, result: Source, sink: Pyramid, core: Region) -> None:
+    every = (core[0], source.info.whole[1], *core[2:])
+    sink.write(core, (as_floats(source, every) - as_floats(result, every)).astype(np.float32)[None])
+
+
+def _finish(format_: Format, pyramid: Pyramid, place: Location, name: str, resumed: bool) -> None:
+    if resumed:
+        removal.sweep_draft(pyramid.location)
+    format_.finish(pyramid, place, name)

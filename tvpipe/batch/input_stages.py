@@ -1,0 +1,149 @@
+"""The one path of an input, small or large: build each image, check the input again, publish."""
+
+import uuid
+from dataclasses import dataclass, field
+from functools import partial
+
+from tvpipe.batch.assignment import Assignment, Setup
+from tvpipe.batch.faults import describe, patiently, stop_if_full
+from tvpipe.batch.image_stages import ImageStages, is_small
+from tvpipe.core.errors import ImageError, RunError
+from tvpipe.core.image import ImageInfo
+from tvpipe.core.location import Location
+from tvpipe.outputs import publish, removal
+from tvpipe.outputs.draft import Draft, lasting_draft
+from tvpipe.outputs.entry import with_state
+from tvpipe.outputs.manifest import Record
+from tvpipe.outputs.swap import Swap
+from tvpipe.outputs.watch import InputChanged, Watch
+from tvpipe.restore.stages import Stages, Task
+from tvpipe.stores.checks import Damaged
+
+_MOST_PIXELS_IN_A_TASK = 2**24
+
+
+@dataclass
+class Built:
+    """An input whose images are each ready to be published, or have failed."""
+
+    assignment: Assignment
+    pixels: int = 0
+    records: list[Record] = field(default_factory=list)
+    drafts: list[Draft] = field(default_factory=list)
+    """Those that are ready."""
+    watch: Watch | None = None
+    home: Location | None = None
+    """The folder of its drafts."""
+
+    def fail(self, setup: Setup, error: Exception, series: int | None = None) -> None:
+        """Every failure is recorded here. What the input had before stays."""
+        stop_if_full(error, setup.folder.root)
+        if isinstance(error, RunError):
+            raise error
+        cause = describe(error, self.assignment.source.location)
+        record = self.assignment.record(setup, series=series, status="failed", error=cause)
+        self.records.append(with_state(record, inherits=True))
+
+
+@dataclass(frozen=True)
+class Large:
+    """An input that needs more than one task."""
+
+    pixels: int
+
+
+def failed(setup: Setup, assignment: Assignment, error: Exception) -> Built:
+    built = Built(assignment)
+    built.fail(setup, error)
+    return built
+
+
+def _inspect(setup: Setup, assignment: Assignment) -> tuple[Assignment, Watch, list[ImageInfo]]:
+    assignment = assignment.refreshed()
+    watch = Watch.on([assignment.source, *assignment.companions.values()])
+    count = assignment.image(setup).count_series()
+    return assignment, watch, [assignment.image(setup, series).info for series in range(count)]
+
+
+def _is_lasting(error: Exception) -> bool:
+    """After any other error, the finished tiles are worth keeping for the next run."""
+    return isinstance(error, ImageError | Damaged)
+
+
+def build(setup: Setup, assignment: Assignment, in_one_task: bool) -> Stages[Built | Large]:
+    """An image that fails does not stop the others of its input."""
+    try:
+        [(assignment, watch, infos)] = yield [Task(partial(_inspect, setup, assignment))]
+    except Exception as error:
+        return failed(setup, assignment, error)
+    pixels, folder, name = sum(info.pixels for info in infos), setup.folder, assignment.name
+    if not in_one_task:
+        home = lasting_draft(folder, name, assignment.fingerprint, setup.settings_number)
+    elif pixels <= _MOST_PIXELS_IN_A_TASK and all(is_small(setup, info) for info in infos):
+        home = folder.scratch / uuid.uuid4().hex
+    else:
+        return Large(pixels)
+
+    built = Built(assignment, pixels, watch=watch, home=home)
+    for number in range(len(infos)):
+        series = number if len(infos) > 1 else None
+        stem = name if series is None else f"{name}.s{series}"
+        stems = {"output": stem, "residual": f"{stem}.residual"}
+        paths = {kind: stems[kind] + each.suffix for kind, each in setup.formats.items()}
+        draft = Draft(folder, home / f"series{number}", None if in_one_task else watch, paths)
+        image = ImageStages(setup, assignment, assignment.image(setup, number), stem, draft)
+        try:
+            image, tiles = yield from image.begin()
+            fields, tallies = yield from image.stages(tiles)
+        except Exception as error:
+            built.fail(setup, error, series)
+            if _is_lasting(error):
+                yield [Task(image.draft.abandon)]
+            continue
+        record = assignment.record(setup, series=series, status="done", **fields)
+        built.records.append(with_state(record, tallies=tallies, images=len(infos)))
+        built.drafts.append(image.draft)
+    return built
+
+
+def _swap_for(setup: Setup, built: Built) -> Swap:
+    folder, assignment = setup.folder, built.assignment
+    paths = {path for draft in built.drafts for path in draft.paths.values()}
+    moves = {path: place for draft in built.drafts for path, place in draft.moves().items()}
+    is_whole = len(built.drafts) == len(built.records)
+    lasting = any(draft.watch for draft in built.drafts)
+    spent = [draft.location for draft in built.drafts]
+    if built.home and (is_whole or built.home.parent == folder.scratch):
+        spent = [built.home]
+    if built.drafts and (lasting or assignment.has_drafts):
+        # Those of other versions and settings.
+        others = folder.drafts_of(assignment.name)
+        spent += (
+            [others] if is_whole else [o for n in others.names() if (o := others / n) != built.home]
+        )
+    retired = sorted(set(assignment.owned) - paths) if is_whole else []
+    return Swap(built.records, moves, retired, list(map(folder.relative, spent)))
+
+
+def _checked(setup: Setup, built: Built) -> Swap:
+    swap = _swap_for(setup, built)
+    if built.drafts and built.watch:
+        publish.check_places(setup.folder, swap, built.assignment.owned)
+        built.watch.check()
+    return swap
+
+
+def conclude(setup: Setup, inputs: list[Built]) -> list[list[Record]]:
+    """Publish and record some inputs, and return the records of each."""
+    swaps = []
+    for built in inputs:
+        try:
+            swaps.append(patiently(partial(_checked, setup, built), setup))
+        except Exception as error:
+            swaps.append(Swap(failed(setup, built.assignment, error).records))
+            if isinstance(error, InputChanged) and built.home:
+                for draft in built.drafts:
+                    draft.abandon()
+                removal.discard(built.home)
+    patiently(partial(publish.publish, setup.folder, swaps), setup)
+    return [swap.records for swap in swaps]

@@ -1,0 +1,223 @@
+"""A run from start to end."""
+
+import contextlib
+import io
+import logging
+import multiprocessing
+import os
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TextIO
+
+from tvpipe.batch.faults import describe, stop_if_full
+from tvpipe.batch.plan import Plan, make_plan
+from tvpipe.batch.progress import Progress, log
+from tvpipe.batch.request import Request
+from tvpipe.core.errors import ImageError, RunError, SettingsError, is_from_storage
+from tvpipe.core.location import Location, without_secrets
+from tvpipe.core.repeat import every
+from tvpipe.core.site import Site
+from tvpipe.core.version import __version__
+from tvpipe.outputs import journal, publish, removal
+from tvpipe.outputs.claims import read_claims
+from tvpipe.outputs.folder import OutputFolder
+from tvpipe.outputs.lock import RUN_FILE, locked
+
+if TYPE_CHECKING:
+    from tvpipe.batch.cluster import Cluster
+
+LOG_FILE = "tvpipe.log"
+_SMALL_FILE = 2**21
+
+
+@contextlib.contextmanager
+def _logging_to(folder: OutputFolder) -> Iterator[None]:
+    """An object store cannot append, so there the log is written when the run ends."""
+    target = folder.root / LOG_FILE
+    stream: TextIO = io.StringIO()
+    if target.is_local:
+        stream = open(target.path, "a", encoding="utf-8", errors="backslashreplace")  # noqa: SIM115
+    handler = logging.StreamHandler(stream)
+    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
+    handler.handleError = lambda record: None  # type: ignore[method-assign]
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    except BaseException as error:
+        log.info("stopped: %s", without_secrets(str(error)) or "interrupted")
+        raise
+    finally:
+        log.removeHandler(handler)
+        with contextlib.suppress(Exception), stream:
+            if isinstance(stream, io.StringIO):
+                before = target.read_bytes() if target.exists() else b""
+                target.write_bytes(before + stream.getvalue().encode(errors="backslashreplace"))
+
+
+def check_format(plan: Plan) -> None:
+    """Refuse a format that suits none of the inputs. If it suits some, the others fail alone."""
+    setup, format_, objections = plan.setup, plan.setup.formats["output"], []
+    if format_.export is None or plan.current:
+        return
+    from tvpipe.batch.image_stages import final_info
+
+    for each in plan.pending:
+        with contextlib.suppress(ImageError, OSError):
+            objection = format_.objection(final_info(setup.recipe, each.image(setup).info))
+            if objection is None:
+                return
+            objections.append(f"{each.source.location}: {objection}")
+    if objections:
+        raise SettingsError(*objections[:10])
+
+
+def _start_worker_template() -> None:
+    """Workers fork from one process, which does its imports while this one does its own."""
+    if os.name == "posix":
+        from multiprocessing import forkserver
+
+        multiprocessing.set_forkserver_preload(["tvpipe.batch.preload"])
+        forkserver.ensure_running()
+
+
+class _ManifestKeeper:
+    """Rewrites the manifest soon after a result is replaced, in at most a twentieth of the time."""
+
+    def __init__(self, folder: OutputFolder, progress: Progress) -> None:
+        self.folder, self.progress, self.replaced, self.not_before = folder, progress, 0, 0.0
+
+    def __call__(self) -> None:
+        began, replaced = time.monotonic(), self.progress.replaced
+        if replaced > self.replaced and began >= self.not_before:
+            # A storage fault will stop the run through its own writes.
+            with contextlib.suppress(Exception):
+                journal.fold(self.folder)
+            self.replaced, self.not_before = replaced, began + 20 * (time.monotonic() - began)
+
+
+@contextlib.contextmanager
+def _recording(plan: Plan, progress: Progress) -> Iterator[None]:
+    """Whatever ends the run, the manifest gets all that was finished."""
+    setup, folder = plan.setup, plan.setup.folder
+    plan.commit()
+    with _logging_to(folder):
+        log.info(
+            "tvpipe %s: %d to do, %d up to date", __version__, progress.images, len(plan.current)
+        )
+        if plan.refused:
+            from tvpipe.batch import input_stages, tasks
+
+            for ended in tasks.end(
+                setup, [input_stages.failed(setup, *each) for each in plan.refused]
+            ):
+                progress.note(*ended.reports)
+        try:
+            with every(0.05, _ManifestKeeper(folder, progress)):
+                yield
+        except BaseException:
+            with contextlib.suppress(Exception):
+                journal.fold(folder)
+            raise
+        progress.activity = "writing the manifest"
+        publish.recover(folder)
+        journal.fold(folder)
+        plan.conclude()
+        log.info("finished: %d done, %d failed", progress.done, progress.failed)
+
+
+@contextlib.contextmanager
+def cluster_for(
+    site: Site,
+    folder: OutputFolder,
+    progress: Progress,
+    *,
+    own_process: bool,
+    client: Any = None,
+    little_work: bool = False,
+    paths: Sequence[Location] = (),
+) -> Iterator["Cluster"]:
+    """With workers that can see the folder and `paths`."""
+    is_local = (
+        client is None and site.cluster == "local" and not (site.scheduler or site.scheduler_file)
+    )
+    processes = own_process and is_local and not (little_work and not site.workers)
+    if processes:
+        _start_worker_template()
+    from tvpipe.batch.cluster import connected
+
+    if own_process:
+        # tvpipe reports faults itself, in one line each.
+        logging.getLogger("distributed").handlers = [logging.NullHandler()]
+    with connected(site, client, processes, progress) as cluster:
+        cluster.wait_for_workers(progress)
+        if not is_local:
+            cluster.check_workers([*paths, folder.state / RUN_FILE])
+        yield cluster
+
+
+def _compute(
+    request: Request, plan: Plan, progress: Progress, client: Any, own_process: bool
+) -> None:
+    first = plan.pending[0].source
+    # One small file is done before worker processes could start.
+    little_work = len(plan.pending) == 1 and first.size < _SMALL_FILE
+    paths = [first.location, *(each.location for each in request.companions.values())]
+    check_format(plan)
+    # The workers stop first, so that the manifest has all that they finished.
+    with (
+        contextlib.ExitStack() as recording,
+        cluster_for(
+            request.site, request.folder, progress,
+            own_process=own_process, client=client, little_work=little_work, paths=paths,
+        ) as cluster,
+    ):  # fmt: skip
+        from tvpipe.batch.schedule import Schedule, weight
+        from tvpipe.batch.task_queue import TaskQueue
+
+        recording.enter_context(_recording(plan, progress))
+        setup = replace(plan.setup, memory=cluster.memory())
+        progress.start(progress.images, sum(map(weight, plan.pending)))
+        Schedule(TaskQueue(cluster, setup, progress), setup, plan.pending).run()
+
+
+@contextlib.contextmanager
+def holding(folder: OutputFolder, progress: Progress) -> Iterator[None]:
+    """Lock the folder, and finish or sweep what a killed run left."""
+    try:
+        with locked(folder, progress.snapshot):
+            folder.job()
+            publish.recover(folder)
+            removal.sweep(folder, read_claims(folder))
+            yield
+    except Exception as error:
+        if not is_from_storage(error):
+            raise
+        stop_if_full(error, folder.root)
+        raise RunError(describe(error, folder.root)) from error
+
+
+def run_request(
+    request: Request, progress: Progress, client: Any = None, own_process: bool = False
+) -> None:
+    """With `own_process`, the program is tvpipe's: it may fork workers and silence Dask."""
+    folder = request.folder
+    existed = folder.root.exists()
+    try:
+        with holding(folder, progress):
+            plan = make_plan(request)
+            progress.images = len(plan.pending) + len(plan.refused)
+            progress.up_to_date, progress.not_images = len(plan.current), request.found.skipped
+            if plan.pending:
+                _compute(request, plan, progress, client, own_process)
+            else:
+                with _recording(plan, progress):
+                    pass
+    finally:
+        # A request that was refused leaves no trace.
+        if folder.root.is_local and folder.state.names() == ["lock"]:
+            removal.discard(folder.state)
+            with contextlib.suppress(OSError):
+                if not existed:
+                    os.rmdir(folder.root.path)

@@ -1,0 +1,50 @@
+"""Masks, weight maps and references, and which image each belongs to."""
+
+from tvpipe.core.errors import ImageError
+from tvpipe.core.location import Location
+from tvpipe.images.discovery import Found, discover
+from tvpipe.images.formats import SUFFIXES
+from tvpipe.images.members import with_members
+
+
+def _stem(name: str) -> str:
+    """scan.tif, scan.png and scan.tif.ome.zarr are all "scan"."""
+    name = name.lower()
+    while name.endswith(endings := (*SUFFIXES, ".zarr", ".ome")):
+        name = next(name.removesuffix(ending) for ending in endings if name.endswith(ending))
+    return name
+
+
+class Companions:
+    """Masks, weight maps or references: one file for all, or a folder matched by name."""
+
+    def __init__(self, role: str, location: Location) -> None:
+        self.role, self.location = role, location
+        found = discover([location])
+        self.problems = [f"{role} {problem}" for problem in found.problems]
+        self.images = [with_members(image) for image in found.images]
+        self.by_stem: dict[str, list[Found]] = {}
+        for image in self.images:
+            self.by_stem.setdefault(_stem(image.name), []).append(image)
+
+    def match(self, found: Found) -> Found:
+        name, parts = found.name, str(found.location).split("/")
+        if len(self.images) == 1 and self.images[0].location == self.location:
+            return self.images[0]
+        # Its own name first; then ever longer ends of its path, from the file name on.
+        stems = map(_stem, [name, *("/".join(parts[-n:]) for n in range(1, len(parts)))])
+        near = next((self.by_stem[stem] for stem in stems if stem in self.by_stem), [])
+        exact = [image for image in near if image.name == name] or [
+            image
+            for image in near
+            if image.name.startswith(f"{name}.") or name.startswith(f"{image.name}.")
+        ]
+        if len(exact or near) == 1:
+            return (exact or near)[0]
+        if near:
+            raise ImageError(
+                f"more than one {self.role} fits its name: {', '.join(i.name for i in near)}"
+            )
+        raise ImageError(
+            f"its {self.role} is missing: {self.location} has no image named like {name}"
+        )

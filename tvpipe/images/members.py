@@ -1,0 +1,43 @@
+"""Inputs that are several files."""
+
+from collections.abc import Callable, Collection, Sequence
+
+from tvpipe.core.location import Location
+from tvpipe.images import tiff
+from tvpipe.images.discovery import Found, version_of
+from tvpipe.images.ome_header import other_members
+
+
+def with_members(found: Found) -> Found:
+    """With its other files, and a version that covers them."""
+    location = found.location
+    is_tiff = location.is_local and location.name.lower().endswith(tiff.SUFFIXES)
+    members = other_members(location.path) if is_tiff else ()
+    return Found(location, found.name, version_of(location, members), members) if members else found
+
+
+def _as_known(found: Found, known: Collection[str]) -> Found:
+    """The same set under the member that stood for it before, though another was named now."""
+    earlier = next((path for path in found.members if path in known), None)
+    if earlier is None or found.location.path in known:
+        return found
+    other = with_members(found._replace(location=Location(earlier), members=()))
+    return other if found.location.path in other.members else found
+
+
+def gathered(
+    files: Sequence[Found], known: Collection[str], is_single: Callable[[Found], bool]
+) -> list[Found]:
+    """One input for each set of files, under the path that is `known`, or else under the first.
+
+    A file is not opened if `is_single` can tell.
+    """
+    inputs, covered = dict[str, Found](), set[str]()
+    for file in sorted(files, key=lambda file: file.location.path not in known):
+        if file.location.path not in covered:
+            found = file if is_single(file) else _as_known(with_members(file), known)
+            inputs[file.location.path] = found
+            covered.update(found.members)
+    # A member that holds no XML is known to be one only once its set has been met.
+    ordered = (inputs[file.location.path] for file in files if file.location.path in inputs)
+    return [found for found in ordered if found.members or found.location.path not in covered]

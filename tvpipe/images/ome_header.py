@@ -1,0 +1,75 @@
+"""What an OME-TIFF's XML says of other files, and of its own size."""
+
+import os
+import struct
+from collections.abc import Iterator
+from math import prod
+from xml.etree import ElementTree
+
+from tvpipe.core.errors import ImageError
+
+_MOST_XML = 2**28
+_PLANES_ALWAYS_ALLOWED = 2**20
+"""An acquisition that was stopped names more planes than it has."""
+_LEAST_BYTES_A_PLANE = 32
+
+
+def _description(path: str) -> bytes:
+    """That of a TIFF's first page if it is OME-XML, in far less time than tifffile takes."""
+    with open(path, "rb", buffering=4096) as file:
+        start = file.read(16)
+        order = {b"II": "<", b"MM": ">"}[start[:2]]
+        big = struct.unpack(f"{order}H", start[2:4]) == (43,)
+        number, entry = (f"{order}Q", f"{order}HHQQ") if big else (f"{order}H", f"{order}HHII")
+        file.seek(struct.unpack_from(f"{order}Q" if big else f"{order}I", start, 4 + 4 * big)[0])
+        [count] = struct.unpack(number, file.read(struct.calcsize(number)))
+        tags = struct.iter_unpack(entry, file.read(min(count, 64) * struct.calcsize(entry)))
+        for code, _, length, offset in tags:
+            if code == 270 and 16 < length < _MOST_XML:
+                file.seek(offset)
+                text = file.read(length).rstrip(b"\0 \t\r\n")
+                return text if text.endswith(b"OME>") else b""
+    return b""
+
+
+def _named(root: ElementTree.Element, name: str) -> Iterator[ElementTree.Element]:
+    return (element for element in root.iter() if element.tag.rpartition("}")[2] == name)
+
+
+def _others(root: ElementTree.Element, path: str) -> tuple[str, ...]:
+    """A file knows itself by its UUID, whatever it has been renamed to."""
+    names = (e.get("FileName") for e in _named(root, "UUID") if e.text != root.get("UUID"))
+    paths = (os.path.normpath(os.path.join(os.path.dirname(path), n)) for n in names if n)
+    return tuple(each for each in dict.fromkeys(paths) if each != path)
+
+
+def other_members(path: str) -> tuple[str, ...]:
+    """The other files that hold planes of this one's images. None, if it cannot be read."""
+    try:
+        text = _description(path)
+        return _others(ElementTree.fromstring(text), path) if b"FileName" in text else ()
+    except (OSError, KeyError, ValueError, OverflowError, struct.error, ElementTree.ParseError):
+        return ()
+
+
+def check_claims(xml: str, path: str, size: int) -> None:
+    """tifffile makes a list of all the planes that a header claims, before it looks for any."""
+    try:
+        root = ElementTree.fromstring(xml)
+    except ElementTree.ParseError:
+        return
+    planes = sum(
+        prod(int(each.get(f"Size{axis}", 1)) for axis in "TCZ") for each in _named(root, "Pixels")
+    )
+    listed = sum(
+        int(each.get("PlaneCount", each.get("NumPlanes", 0))) for each in _named(root, "TiffData")
+    )
+    steps = sum(
+        abs((float(each.get("End", 0)) - float(start)) / (float(each.get("Step", 1)) or 1e-30))
+        for each in root.iter()
+        if (start := each.get("Start")) and "ModuloAlong" in each.tag
+    )
+    if (claimed := max(planes, listed, steps)) > _PLANES_ALWAYS_ALLOWED:
+        size += sum(os.path.getsize(each) for each in _others(root, path) if os.path.isfile(each))
+        if claimed > size / _LEAST_BYTES_A_PLANE:
+            raise ImageError(f"its header claims {claimed:,.0f} planes, more than it could hold")

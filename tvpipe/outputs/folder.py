@@ -1,0 +1,66 @@
+"""Where an output folder keeps its state."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from tvpipe.core.errors import SettingsError
+from tvpipe.core.location import Location
+from tvpipe.images.discovery import STATE_FOLDER
+
+FORMAT = 2
+"""Of the job state."""
+MANIFESTS = ("manifest.jsonl", "manifest.csv")
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:20]
+
+
+@dataclass(frozen=True)
+class OutputFolder:
+    root: Location
+
+    @property
+    def state(self) -> Location:
+        return self.root / STATE_FOLDER
+
+    @property
+    def drafts(self) -> Location:
+        """Those of large inputs, which a later run can finish."""
+        return self.state / "work"
+
+    @property
+    def scratch(self) -> Location:
+        """The drafts of small inputs, which last for one task."""
+        return self.state / "scratch"
+
+    def drafts_of(self, name: str) -> Location:
+        return self.drafts / digest(name)
+
+    def relative(self, location: Location) -> str:
+        return location.path.removeprefix(f"{self.root.path.rstrip('/')}/")
+
+    def read(self, name: str) -> dict[str, Any]:
+        """One of the state's JSON files; empty if it is absent."""
+        try:
+            return dict(json.loads((self.state / name).read_bytes()))
+        except (FileNotFoundError, NotADirectoryError):
+            return {}
+        except ValueError as error:
+            raise SettingsError(f"{self.state / name} is damaged: {error}") from None
+
+    def write(self, name: str, content: dict[str, Any]) -> None:
+        (self.state / name).write_bytes(json.dumps(content).encode())
+
+    def job(self) -> dict[str, Any]:
+        job = self.read("job.json")
+        if job.get("format", FORMAT) > FORMAT:
+            raise SettingsError(f"{self.root} was written by a newer tvpipe: upgrade to open it")
+        return job
+
+    def existing_job(self) -> dict[str, Any]:
+        if job := self.job():
+            return job
+        raise SettingsError(f"{self.root} is not an output folder of tvpipe")

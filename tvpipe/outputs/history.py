@@ -1,0 +1,71 @@
+"""The settings that an output folder has been run with."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from tvpipe.outputs import removal
+from tvpipe.outputs.folder import FORMAT, OutputFolder
+
+Settings = dict[str, Any]
+
+_ADDED: dict[str, Settings] = {"job": {"nodata": None}, "denoise": {"strength": 1.0}}
+"""Options that earlier releases lacked, with the values that do what those did."""
+
+
+def _flat(settings: Settings) -> Settings:
+    flat = _ADDED["job"] | {key: value for key, value in settings.items() if key != "steps"}
+    flat["steps"] = [name for step in settings["steps"] for name in step]
+    for number, step in enumerate(settings["steps"], 1):
+        prefix = f"step {number}: " if len(settings["steps"]) > 1 else ""
+        for name, options in step.items():
+            flat |= {prefix + key: value for key, value in (_ADDED.get(name, {}) | options).items()}
+    return flat
+
+
+def differences(old: Settings, new: Settings) -> tuple[str, ...]:
+    if old == new:
+        return ()
+    before, now = _flat(old), _flat(new)
+
+    def shown(value: Any) -> Any:
+        return "not set" if value is None else value
+
+    changed = (key for key in now if key in before and before[key] != now[key])
+    return tuple(f"{key}: was {shown(before[key])}, now {shown(now[key])}" for key in changed)
+
+
+@dataclass
+class History:
+    """Settings are known by their number in `known`, which never changes."""
+
+    known: list[Settings] = field(default_factory=list)
+    settled: int = 0
+    """Those of the last run that ended, or else of the first."""
+    overwriting: int | None = None
+    """Those of an --overwrite that has not ended."""
+
+    @classmethod
+    def of(cls, folder: OutputFolder) -> "History":
+        job = folder.job()
+        if job.get("format") == 1:
+            return cls([job["settings"]], 0, 0 if job.get("overwriting") else None)
+        return cls(job["known"], job["settled"], job["overwriting"]) if job else cls()
+
+    def number(self, settings: Settings) -> int:
+        for number, each in enumerate(self.known):
+            if not differences(each, settings):
+                return number
+        self.known.append(settings)
+        return len(self.known) - 1
+
+    def save(self, folder: OutputFolder) -> None:
+        if folder.job().get("format") == 1:
+            _drop_mixed_drafts(folder)
+        folder.write("job.json", {"format": FORMAT, **asdict(self)})
+
+
+def _drop_mixed_drafts(folder: OutputFolder) -> None:
+    """In job state 1, the drafts of an input's versions all wrote their tiles to one place."""
+    for name in folder.drafts.names():
+        if len((folder.drafts / name).names()) > 1:
+            removal.discard(folder.drafts / name)

@@ -1,0 +1,81 @@
+"""Give each input the name of its results. An input keeps the name that it had."""
+
+import os
+import sys
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from itertools import takewhile
+
+from tvpipe.core.location import Location
+from tvpipe.images.discovery import Found
+from tvpipe.outputs.folder import digest
+from tvpipe.outputs.holdings import Held
+from tvpipe.outputs.watch import is_version_in
+
+
+def _key(name: str) -> str:
+    return name if sys.platform == "linux" else name.casefold()
+
+
+def _common_end(a: str, b: str) -> int:
+    """How many parts two paths end with alike."""
+    pairs = zip(reversed(a.split("/")), reversed(b.split("/")), strict=False)
+    return sum(1 for _ in takewhile(lambda pair: pair[0] == pair[1], pairs))
+
+
+def root_of(source: str, name: str) -> str:
+    """A folder at or below the one that was named when the input got this name."""
+    return source.rsplit("/", max(_common_end(source, name), 1))[0] or "/"
+
+
+def _has_gone(root: Location) -> bool:
+    """An unmounted archive leaves an empty folder."""
+    return not root.names()
+
+
+def _moved(images: Sequence[Found], held: Mapping[str, Held], present: set[str]) -> dict[str, str]:
+    """The earlier names of inputs that were known by another path, by their path now."""
+    orphans: dict[str, list[str]] = {}
+    for name, each in held.items():
+        if each.source not in present:
+            # Its relative name is its name, or that less a folder that was put in front.
+            for relative in {name, name.partition("/")[2]}:
+                if each.source.endswith(f"/{relative}"):
+                    orphans.setdefault(relative, []).append(name)
+    has_gone, matches = cache(_has_gone), []
+    for image in images:
+        path = str(image.location)
+        for name in orphans.get(image.name, ()):
+            old = Location(held[name].source, image.location.options)
+            root = Location(old.path.removesuffix(image.name).rstrip("/") or "/", old.options)
+            same = is_version_in(image.version, held[name].fingerprint)
+            is_link = old.is_local and os.path.realpath(old.path) == os.path.realpath(path)
+            if is_link or (same and not old.exists()) or has_gone(root):
+                matches.append((is_link, same, _common_end(old.path, path), name, path))
+    found, taken = dict[str, str](), set[str]()
+    for *_, name, path in sorted(matches, reverse=True):
+        if name not in taken and path not in found:
+            found[path] = name
+            taken.add(name)
+    return found
+
+
+def names_for(images: Sequence[Found], held: Mapping[str, Held]) -> Iterator[tuple[Found, str]]:
+    """Where two inputs would share a name, their folders go in front."""
+    had = {each.source: name for name, each in held.items()}
+    if new := [image for image in images if str(image.location) not in had]:
+        had |= _moved(new, held, {str(image.location) for image in images})
+    taken = set(map(_key, held))
+    wanted = Counter(_key(image.name) for image in new if str(image.location) not in had)
+    for image in images:
+        name = had.get(str(image.location))
+        if name is None:
+            name = image.name
+            if wanted[_key(name)] > 1 or _key(name) in taken:
+                above = str(image.location).removesuffix(name).rstrip("/")
+                name = f"{above.rpartition('/')[2].lstrip('.') or 'root'}/{image.name}"
+                if _key(name) in taken or _key(name) in wanted:
+                    name = f"{digest(above)[:8]}-{name}"
+            taken.add(_key(name))
+        yield image, name

@@ -1,0 +1,79 @@
+"""Publish by swap, and only then replace the record."""
+
+import errno
+import os
+import uuid
+from collections.abc import Collection, Sequence
+
+from tvpipe.outputs import journal, moves, removal, swap
+from tvpipe.outputs.folder import OutputFolder
+from tvpipe.outputs.holdings import in_the_way
+from tvpipe.outputs.swap import Swap
+
+
+def check_places(folder: OutputFolder, intended: Swap, owned: Collection[str]) -> None:
+    """Raise now for whatever would stop the swap halfway."""
+    for path in intended.drafts:
+        target = folder.root / path
+        if path not in owned and target.exists() and not _is_recorded(folder, intended, path):
+            raise in_the_way(target)
+        if target.is_local:
+            os.makedirs(target.parent.path, exist_ok=True)
+            try:
+                os.lstat(target.path)
+                places = (target.parent, target) if target.is_dir() else (target.parent,)
+            except FileNotFoundError:
+                places = (target.parent,)
+            for place in places:
+                if not os.access(place.path, os.W_OK):
+                    raise PermissionError(errno.EACCES, "Permission denied", place.path)
+
+
+def _is_recorded(folder: OutputFolder, intended: Swap, path: str) -> bool:
+    """A task may run twice, and then finds what it published the first time."""
+    name = intended.entry.name
+    return any(entry.name == name and path in entry.paths for entry in journal.entries(folder))
+
+
+def _put_in_place(folder: OutputFolder, swaps: Sequence[Swap]) -> None:
+    for each in swaps:
+        for path, draft in each.drafts.items():
+            moves.move(folder.root / draft, folder.root / path)
+    journal.add(folder, (each.entry for each in swaps))
+
+
+def _clear_up(folder: OutputFolder, swaps: Sequence[Swap]) -> None:
+    root = folder.root
+    for each in swaps:
+        for path, draft in each.drafts.items():
+            moves.hand_over(root / draft, root / path)
+        for path in each.retired:
+            removal.withdraw(root / path)
+        for path in each.spent:
+            removal.discard(root / path)
+
+
+def publish(folder: OutputFolder, swaps: Sequence[Swap]) -> None:
+    note = f"{swap.FOLDER}/{uuid.uuid4().hex}.json"
+    if needs_note := any(each.drafts or each.retired for each in swaps):
+        folder.write(note, {"swaps": [vars(each) for each in swaps]})
+    _put_in_place(folder, swaps)
+    _clear_up(folder, swaps)
+    if needs_note:
+        removal.discard(folder.state / note)
+
+
+def recover(folder: OutputFolder) -> None:
+    """Finish what killed tasks had begun to publish."""
+    for note, swaps in swap.pending(folder):
+        runs = {each.entry.name: each.entry.run for each in swaps}
+        # The task got that far, or ran again.
+        recorded = {
+            entry.name
+            for entry in journal.written(folder)
+            if runs.get(entry.name) == entry.run and not entry.failed
+        }
+        swaps = [each for each in swaps if each.entry.name in recorded or each.can_finish(folder)]
+        _put_in_place(folder, [each for each in swaps if each.entry.name not in recorded])
+        _clear_up(folder, swaps)
+        removal.discard(folder.state / swap.FOLDER / note)

@@ -1,0 +1,64 @@
+"""The one place that deletes in an output folder: tvpipe's state, and files that it wrote."""
+
+import contextlib
+import os
+from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
+
+from tvpipe.core.location import PARTIAL_SUFFIX, Location
+from tvpipe.images.discovery import STATE_FOLDER
+from tvpipe.outputs.folder import OutputFolder
+from tvpipe.outputs.integrity import ROOT_METADATA, files_in, is_own, is_store
+
+RETIRED = ".tvpipe-retired"
+"""Marks a store that is being swapped out, so that it is never taken for its replacement."""
+
+
+def discard(state: Location) -> None:
+    if STATE_FOLDER not in state.path.split("/"):
+        raise ValueError(f"{state} is not job state")
+    state.remove()
+
+
+def unpublish(store: Location) -> None:
+    """After this, no viewer takes it for an image."""
+    for name in reversed(ROOT_METADATA):
+        (store / name).remove_file()
+
+
+def withdraw(result: Location, but: Collection[str] = ()) -> None:
+    """Delete a result, `but` for some of its files. What others added to it stays."""
+    if not is_store(result):
+        if not result.is_dir():
+            result.remove_file()
+        return
+    paths = [path for path, _ in files_in(result)]
+    if set(paths) & set(ROOT_METADATA):
+        unpublish(result)
+    own = [
+        result / path
+        for path in paths
+        if (is_own(path) or path.endswith((PARTIAL_SUFFIX, RETIRED))) and path not in but
+    ]
+    if not result.is_local:
+        with ThreadPoolExecutor(16) as pool:
+            list(pool.map(Location.remove_file, own))
+        return
+    for file in own:
+        file.remove_file()
+    for folder, _, _ in os.walk(result.path, topdown=False):
+        with contextlib.suppress(OSError):
+            os.rmdir(folder)
+
+
+def sweep(folder: OutputFolder, names: Collection[str] = ()) -> None:
+    """Clear what killed processes left half written, in the state and beside some results."""
+    discard(folder.scratch)
+    folder.state.remove_partials()
+    for parent in {folder.root, *((folder.root / name).parent for name in names)}:
+        parent.remove_partials(recursive=False)
+
+
+def sweep_draft(store: Location) -> None:
+    """Clear what a killed worker left half written in a store that is about to be published."""
+    store.remove_partials()

@@ -1,0 +1,136 @@
+"""Check that a result on disk is whole, with nothing to go by but the result itself."""
+
+import contextlib
+import json
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import prod
+from typing import IO, Any
+from xml.etree import ElementTree
+
+import google_crc32c
+import imagecodecs
+import numpy as np
+import tifffile
+
+from tvpipe.core.errors import TvpipeError, is_from_storage
+from tvpipe.core.image import Shape
+from tvpipe.core.location import Location
+
+ABSENT = 2**64 - 1
+"""In a shard's index."""
+_PNG_END = b"\0\0\0\0IEND\xaeB`\x82"
+
+
+class Damaged(TvpipeError):
+    """Something that tvpipe wrote is no longer whole."""
+
+
+@contextlib.contextmanager
+def _reading(what: str) -> Iterator[None]:
+    """A fault of the storage says nothing about the file, and passes as it is."""
+    try:
+        yield
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        raise Damaged(f"{what} is missing") from None
+    except (Damaged, MemoryError):
+        raise
+    except Exception as error:
+        if is_from_storage(error):
+            raise
+        raise Damaged(f"{what} cannot be read") from error
+
+
+@dataclass(frozen=True)
+class Array:
+    """One level of a store, as a grid of files."""
+
+    location: Location
+    grid: Shape
+    chunks: int
+    """In each file, which is then a shard; 0 if a file is a chunk, as in Zarr v2."""
+
+    def __len__(self) -> int:
+        return prod(self.grid)
+
+    def block(self, number: int) -> Location:
+        key = "/".join(map(str, np.unravel_index(number, self.grid)))
+        return self.location / (f"c/{key}" if self.chunks else key)
+
+
+def _counts(shape: Shape, piece: Shape) -> Shape:
+    return tuple(-(-length // size) for length, size in zip(shape, piece, strict=True))
+
+
+def arrays_of(store: Location) -> list[Array]:
+    def read(location: Location) -> Any:
+        return json.loads(location.read_bytes())
+
+    with _reading("its metadata"):
+        try:
+            attributes, sharded = read(store / "zarr.json")["attributes"]["ome"], True
+        except FileNotFoundError:
+            attributes, sharded = read(store / ".zattrs") | read(store / ".zgroup"), False
+        arrays = []
+        for level in (store / each["path"] for each in attributes["multiscales"][0]["datasets"]):
+            own = read(level / ("zarr.json" if sharded else ".zarray"))
+            block = own["chunk_grid"]["configuration"]["chunk_shape"] if sharded else own["chunks"]
+            chunk = own["codecs"][0]["configuration"]["chunk_shape"] if sharded else block
+            chunks = prod(_counts(block, chunk)) if sharded else 0
+            arrays.append(Array(level, _counts(own["shape"], block), chunks))
+        return [arrays[0], *arrays[1:]]
+
+
+def shard_index(file: IO[bytes], chunks: int) -> np.ndarray:
+    """The offset and size of each chunk."""
+    length = 16 * chunks + 4
+    file.seek(max(file.seek(0, os.SEEK_END) - length, 0))
+    tail = file.read(length)
+    if len(tail) < length or google_crc32c.value(tail[:-4]).to_bytes(4, "little") != tail[-4:]:
+        raise Damaged("a shard is cut short")
+    return np.frombuffer(tail[:-4], "<u8").reshape(chunks, 2)
+
+
+def check_block(block: Location, chunks: int, decode: bool = False) -> None:
+    with _reading("a block of it"), block.open() as file:
+        if chunks:
+            places = shard_index(file, chunks).tolist()
+        else:
+            # Blosc's header has the length of the whole.
+            places = [[0, int.from_bytes(file.read(16)[12:], "little")]]
+            if not 0 < places[0][1] == file.seek(0, os.SEEK_END):
+                raise Damaged("a chunk is cut short")
+        for offset, size in places if decode else ():
+            if offset != ABSENT:
+                file.seek(offset)
+                imagecodecs.blosc_decode(file.read(size), numthreads=1)
+
+
+def _check_tiff(file: IO[bytes], size: int, decode: bool) -> None:
+    with tifffile.TiffFile(file, name="result.tif", offset=0, size=size) as tiff:
+        # It is written last.
+        ElementTree.fromstring(tiff.ome_metadata or "")
+        [series] = tiff.series
+        if len(series.levels) != 1 + len(series.keyframe.subifds or ()):
+            raise Damaged("a level of it is missing")
+        for page in (page for level in series.levels for page in level):
+            if page is None or max(np.add(page.dataoffsets, page.databytecounts)) > size:
+                raise Damaged("it is cut short")
+            for _ in page.segments(maxworkers=1, buffersize=2**24) if decode else ():
+                pass
+
+
+def check_file(result: Location, decode: bool) -> None:
+    with _reading("it"), result.open() as file:
+        size = file.seek(0, os.SEEK_END)
+        if not result.name.endswith(".png"):
+            file.seek(0)
+            _check_tiff(file, size, decode)
+            return
+        file.seek(max(size - len(_PNG_END), 0))
+        if file.read() != _PNG_END:
+            raise Damaged("it is cut short")
+        if decode:
+            file.seek(0)
+            imagecodecs.png_decode(file.read())
