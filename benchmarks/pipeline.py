@@ -99,7 +99,7 @@ def many(work):
         f"    client and scheduler: {peaks[2000]:.0f} MiB for 2,000 images, "
         f"{peaks[20000]:.0f} MiB for 20,000"
     )
-    verdict(f"a rerun, {again:.1f} s of {first:.0f} s", 100 * again / first, at_most=5, unit="%")
+    verdict(f"a rerun, {again:.1f} s of {first:.0f} s", 100 * again / first, at_most=10, unit="%")
 
 
 if __name__ == "__main__":

@@ -8,38 +8,72 @@ import numpy as np
 import pytest
 
 import tvpipe
-from tests.helpers import ROOT, cli, manifest, pixels
+from tests.helpers import ROOT, cli, manifest, pixels, rms
 from tests.test_tiff import opened
 
-RECIPE = {"inputs": "in", "output": "out", "steps": [{"denoise": {"lam": 14, "tile": 1024}}]}
+# By the version of the job state. Each has one image finished, and one with its last tile done.
+SAMPLES = {"1": {"lam": 14, "tile": 1024}, "1-tuned": {"tile": 1024}, "2": {"tile": 1024}}
 
 
-def write_inputs():
+def write_inputs(sample):
     """Exactly those of the stored run, modification times included."""
     Path("in").mkdir()
     for name, side in ("finished", 20), ("unfinished", 1030):
         y, x = np.mgrid[:side, :side]
-        np.save(f"in/{name}.npy", (60 + 100 * ((y // 16 + x // 16) % 2)).astype(np.uint8))
+        image = 60 + 100 * ((y // 16 + x // 16) % 2)
+        if "lam" not in SAMPLES[sample]:
+            # Noise and salt from arithmetic, which no release of NumPy will change.
+            chance = (y * side + x + 1) ** 2 % 1_000_003 * 40_503 % 999_983 // 7
+            image = np.where(chance // 31 % 50 == 0, 255, image + chance % 31 - 15)
+        np.save(f"in/{name}.npy", image.astype(np.uint8))
         os.utime(f"in/{name}.npy", (1e9, 1e9))
 
 
-def test_version_1_of_an_interrupted_run_resumes(tmp_path):
-    write_inputs()
-    shutil.copytree(ROOT / "tests/stored/1", "out")
+def unpack(sample):
+    write_inputs(sample)
+    shutil.copytree(ROOT / "tests/stored" / sample, "out")
     for path in [*Path("out").glob("manifest.*"), *Path("out/.tvpipe").glob("*.json*")]:
-        path.write_text(path.read_text().replace("/archive", str(tmp_path)))
-    finished_tile = Path("out/unfinished.npy.ome.zarr/0/c/1/1")
-    stamp = finished_tile.stat().st_mtime_ns
+        path.write_text(path.read_text().replace("/archive", os.getcwd()))
+    return {"inputs": "in", "output": "out", "steps": [{"denoise": SAMPLES[sample]}]}
+
+
+@pytest.mark.parametrize("sample", SAMPLES)
+def test_an_interrupted_run_resumes_with_nothing_redone(sample):
+    recipe = unpack(sample)
+    [finished_tile] = Path("out").glob("**/*.zarr/0/c/1/1")
+    stamp, before = finished_tile.stat().st_mtime_ns, manifest("out")["finished.npy.ome.zarr"]
     assert "1 done, 0 running, 1 pending" in cli("status", "out")
 
-    summary = tvpipe.run(RECIPE)
+    summary = tvpipe.run(recipe)
     assert (summary.done, summary.up_to_date) == (1, 1)
-    assert finished_tile.stat().st_mtime_ns == stamp
+    assert Path("out/unfinished.npy.ome.zarr/0/c/1/1").stat().st_mtime_ns == stamp
+    assert manifest("out")["finished.npy.ome.zarr"] == before
     for name, record in manifest("out").items():
-        expected = tvpipe.denoise(np.load(record["source"]), lam=14).image
-        np.testing.assert_allclose(pixels(f"out/{name}"), expected, atol=1)
+        expected = tvpipe.denoise(np.load(record["source"]), **SAMPLES[sample]).image
         assert opened(f"out/{name}").info.own_shape == expected.shape
-    with pytest.raises(tvpipe.SettingsError, match="nodata: was not set, now 0"):
-        tvpipe.run(RECIPE, nodata=0)
-    assert [record["noise_kind"] for record in summary.records()] == [None, None]
+        if sample == "1" or name.startswith("unfinished"):
+            assert rms(pixels(f"out/{name}") - expected.astype(float)) < 0.6
+    assert all("noise_kind" in record for record in summary.records())
     assert "report.html" in cli("report", "out")
+    assert "2 whole, 0 bad" in cli("verify", "out", "--workers", 1)
+
+
+@pytest.mark.parametrize("option", [{"nodata": 0}, {"strength": 2}])
+def test_an_option_that_an_earlier_release_lacked_is_another_setting(option):
+    with pytest.raises(tvpipe.SettingsError, match=f"{next(iter(option))}: was "):
+        tvpipe.run(unpack("1-tuned"), **option)
+
+
+def test_damage_is_noticed_in_a_result_that_has_no_tally():
+    recipe = unpack("1")
+    os.truncate("out/finished.npy.ome.zarr/0/c/0/0", 30)
+    assert tvpipe.run(recipe).done == 2
+
+
+def test_tiles_that_two_versions_shared_in_job_state_1_are_not_trusted():
+    recipe = unpack("1")
+    [draft] = Path("out/.tvpipe/work").glob("*/*")
+    shutil.copytree(draft, draft.with_name("0" * 20))
+    stamp = Path("out/unfinished.npy.ome.zarr/0/c/1/1").stat().st_mtime_ns
+    assert tvpipe.run(recipe).done == 1
+    assert Path("out/unfinished.npy.ome.zarr/0/c/1/1").stat().st_mtime_ns != stamp

@@ -1,5 +1,6 @@
 """The one path of an input, small or large: build each image, check the input again, publish."""
 
+import contextlib
 import uuid
 from dataclasses import dataclass, field
 from functools import partial
@@ -70,6 +71,17 @@ def _is_lasting(error: Exception) -> bool:
     return isinstance(error, ImageError | Damaged)
 
 
+def _give_up(draft: Draft, watch: Watch) -> InputChanged | None:
+    """A file that is being written looks damaged, so say if that is the true cause."""
+    draft.abandon()
+    try:
+        with contextlib.suppress(OSError):
+            watch.check()
+    except InputChanged as change:
+        return change
+    return None
+
+
 def build(setup: Setup, assignment: Assignment, in_one_task: bool) -> Stages[Built | Large]:
     """An image that fails does not stop the others of its input."""
     try:
@@ -96,9 +108,10 @@ def build(setup: Setup, assignment: Assignment, in_one_task: bool) -> Stages[Bui
             image, tiles = yield from image.begin()
             fields, tallies = yield from image.stages(tiles)
         except Exception as error:
-            built.fail(setup, error, series)
+            change = None
             if _is_lasting(error):
-                yield [Task(image.draft.abandon)]
+                [change] = yield [Task(partial(_give_up, image.draft, watch))]
+            built.fail(setup, change or error, series)
             continue
         record = assignment.record(setup, series=series, status="done", **fields)
         built.records.append(with_state(record, tallies=tallies, images=len(infos)))

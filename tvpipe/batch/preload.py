@@ -7,8 +7,7 @@ import distributed.worker  # noqa: F401
 
 import tvpipe.batch.tasks  # noqa: F401
 
-# Ctrl-C and a hangup reach the whole process group, and only the client should act on them.
+# Ctrl-C reaches the whole process group, and only the client should act on it.
 signal.signal(signal.SIGINT, signal.SIG_IGN)
-signal.signal(signal.SIGHUP, signal.SIG_IGN)
 # Collections would touch these objects, and so copy their pages into every worker.
 gc.freeze()

@@ -5,6 +5,7 @@ import io
 import logging
 import multiprocessing
 import os
+import signal
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -79,7 +80,12 @@ def _start_worker_template() -> None:
         from multiprocessing import forkserver
 
         multiprocessing.set_forkserver_preload(["tvpipe.batch.preload"])
-        forkserver.ensure_running()
+        # A hangup reaches the whole process group. These processes inherit a mask against it.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
+        try:
+            forkserver.ensure_running()
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 class _ManifestKeeper:
