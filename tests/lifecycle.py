@@ -43,6 +43,9 @@ class Lifecycle(RuleBasedStateMachine):
             os.chdir(self.home)
             shutil.rmtree(self.folder)
 
+    def _good(self):
+        return {name: version for name, version in self.versions.items() if version is not None}
+
     def _options(self, overwrite):
         return {"inputs": self.root} | (
             overwrite | {"overwrite": True} if overwrite else self.options
@@ -57,8 +60,8 @@ class Lifecycle(RuleBasedStateMachine):
             # Only results of an --overwrite, or no input at all, are grounds for a refusal.
             assert ("other settings" in str(error) and not overwrite) or not self.versions
             return
-        self.options = overwrite or self.options
-        good = {name: v for name, v in self.versions.items() if v is not None}
+        good = self._good()
+        self.options = overwrite if overwrite and good else self.options
         assert failed == len(self.versions) - len(good)
         assert {
             (name, (v, options["lam"])) for name, v in good.items()
@@ -67,7 +70,8 @@ class Lifecycle(RuleBasedStateMachine):
 
     @rule(overwrite=OVERWRITES, moment=MOMENTS)
     def interrupt(self, overwrite, moment):
-        killed_at(*moment, **self._options(overwrite))
+        if not killed_at(*moment, **self._options(overwrite)) and any(self._good()):
+            self.options = overwrite or self.options
 
     @rule(name=NAMES, version=st.integers(0, 2))
     def change(self, name, version):

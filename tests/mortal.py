@@ -20,6 +20,8 @@ import tvpipe.batch.schedule
 from tests.helpers import ROOT
 
 _CHANGES = ("os.rename", "os.remove", "os.rmdir", "ctypes.dlsym")
+FAILED, REFUSED = 3, 2
+"""Exit codes. An exception gives 1."""
 RECIPE = {"steps": [{"denoise": {"lam": 14, "tile": 512}}]}
 
 # Loads the kernels, once for all the forks.
@@ -38,8 +40,11 @@ def _live(options, pattern, skipped, action):
                 action() if action else os.kill(os.getpid(), signal.SIGKILL)
 
     sys.addaudithook(watch)
-    summary = tvpipe.run(RECIPE, **{"inputs": "in", "output": "out", "workers": 1} | options)
-    os._exit(1 if summary.failed else 0)
+    try:
+        summary = tvpipe.run(RECIPE, **{"inputs": "in", "output": "out", "workers": 1} | options)
+    except tvpipe.SettingsError:
+        os._exit(REFUSED)
+    os._exit(FAILED if summary.failed else 0)
 
 
 def run_until(pattern="", skipped=0, action=None, **options):
@@ -63,5 +68,5 @@ def run_until(pattern="", skipped=0, action=None, **options):
 def killed_at(pattern="", skipped=0, **options):
     """Whether the kill met a live run."""
     code = run_until(pattern, skipped, **options)
-    assert code in (0, 1, -signal.SIGKILL), code
+    assert code in (0, FAILED, REFUSED, -signal.SIGKILL), code
     return code == -signal.SIGKILL

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+import zarr
 
 import tvpipe
 from tests import lifecycle
@@ -18,7 +19,7 @@ from tests.archive import LARGE, SMALL, is_tidy, picture, restored, results, wri
 from tests.archive import run as run_with
 from tests.crashes import shards
 from tests.helpers import cli, manifest, pixels
-from tests.mortal import killed_at, run_until
+from tests.mortal import FAILED, killed_at, run_until
 
 SUFFIXES = {"ome-zarr": ".ome.zarr", "ome-tiff": ".ome.tif"}
 BOTH = {LARGE: (0, 14), SMALL: (0, 14)}
@@ -101,7 +102,10 @@ def test_tiles_of_two_versions_never_mix(run, format_):
 
 
 def test_nor_if_the_input_changes_and_changes_back_under_a_run_that_is_killed(run, format_):
-    assert run_until("round0", 2, _change_and_die_later, format=format_) in (1, -signal.SIGKILL)
+    assert run_until("round0", 2, _change_and_die_later, format=format_) in (
+        FAILED,
+        -signal.SIGKILL,
+    )
     write(LARGE, 0)
     run()
     assert results() == BOTH
@@ -122,7 +126,7 @@ def _change_and_die_later():
     ("name", "pattern"), [(LARGE, "round0"), (LARGE, "/3/c"), (SMALL, "scratch")]
 )
 def test_an_input_that_changes_during_the_run_is_not_done(run, format_, name, pattern):
-    assert run_until(pattern, 0, partial(write, name, 1), format=format_) == 1
+    assert run_until(pattern, 0, partial(write, name, 1), format=format_) == FAILED
     assert "changed during the run" in manifest("out")[name]["error"]
     assert not Path("out", name + SUFFIXES[format_]).exists()
     write(name, 1)
@@ -140,6 +144,7 @@ DAMAGE = {
         lambda result: shutil.rmtree(result / "1"),
         lambda result: _cut(result / "0/c/0/0", 0.5),
         lambda result: _cut(result / "1/c/0/0", 0),
+        lambda result: _cut(result / "0/zarr.json", 0.2),
     ],
     "ome-tiff": [partial(_cut, part=part) for part in (0, 0.5, 0.9999)],
 }
@@ -180,23 +185,13 @@ def test_verify_finds_a_flipped_bit_and_the_next_run_mends_it(run, format_):
     assert run() == (1, 0, 1)
 
 
-def test_a_result_that_someone_has_edited_is_theirs():
-    write(SMALL)
-    run_with(format="ome-tiff")
-    tifffile.imwrite(edited := Path(f"out/{SMALL}.ome.tif"), np.eye(9, dtype=np.uint8))
-    for overwrite in (False, True):
-        assert run_with(format="ome-tiff", overwrite=overwrite) == (0, 1, 0)
-        assert "did not write" in manifest("out")[SMALL]["error"]
-    edited.rename("mine.tif")
-    assert run_with(format="ome-tiff") == (1, 0, 0)
-
-
 @pytest.mark.parametrize("leaves_a_mount_point", [False, True])
 def test_a_moved_archive_keeps_its_names_and_its_crops(run, leaves_a_mount_point):
     run()
     os.rename("in", "moved")
     if leaves_a_mount_point:
         os.mkdir("in")
+        Path("in/.DS_Store").touch()
     write(SMALL, 1, "moved")
     assert run(inputs="moved") == (1, 0, 1)
     assert results() == BOTH | {SMALL: (1, 14)}
@@ -281,3 +276,95 @@ def test_leftovers_of_a_killed_export_are_swept_when_a_run_starts():
 
 def test_any_history_keeps_results_and_records_true():
     lifecycle.explore(histories=8, steps=10)
+
+
+def test_an_overwrite_that_fails_locks_nobody_out():
+    write(SMALL)
+    write("b/small.tif")
+    run_with()
+    np.save("wrong.npy", np.ones((3, 3)))
+    assert run_with(weights="wrong.npy", overwrite=True) == (0, 2, 0)
+    assert run_with() == (0, 0, 2)
+    Path("in", SMALL).write_text("junk")
+    assert run_with(lam=7, overwrite=True) == (1, 1, 0)
+    write(SMALL)
+    assert run_with(lam=7) == (1, 0, 1)
+
+
+def test_a_kill_between_two_series_shows_what_is_left():
+    Path("in").mkdir()
+    with tifffile.TiffWriter("in/a.ome.tif", ome=True) as writer:
+        for rows in (20, 30):
+            writer.write(picture(SMALL, 0)[:rows])
+    run_with(format="png")
+    assert killed_at(r"out/a\.ome\.tif\.s1", format="png", lam=7, overwrite=True)
+    assert (status()["done"], status()["failed"]) == (1, 1)
+    shutil.rmtree("out/.tvpipe/scratch")
+    assert run_with(format="png", lam=7, overwrite=True) == (2, 0, 0)
+
+
+def save_own(path):
+    if path.suffix == ".zarr":
+        zarr.open_group(path, mode="w").create_array("0", data=np.eye(9))
+    else:
+        tifffile.imwrite(path, np.eye(9))
+
+
+@pytest.mark.parametrize("when", ["done", "damaged", "deleted", "about to be published"])
+def test_what_someone_saves_under_a_results_name_is_theirs(format_, when):
+    write(SMALL)
+    result = Path("out", SMALL + SUFFIXES[format_])
+    if when == "about to be published":
+        assert killed_at(f"out/{SMALL}", format=format_)
+    else:
+        run_with(format=format_)
+    if when == "deleted":
+        result.rename("gone")
+    elif when == "damaged":
+        _cut(result / "0/c/0/0" if result.is_dir() else result, 0.5)
+    if when in ("deleted", "damaged"):
+        cli("verify", "out", "--workers", 1, code=1)
+    save_own(result)
+    for overwrite in (False, True):
+        assert run_with(format=format_, overwrite=overwrite) == (0, 1, 0)
+        assert "did not write" in manifest("out")[SMALL]["error"]
+    assert (zarr.open(result)["0"] if result.is_dir() else tifffile.imread(result)).shape == (9, 9)
+    result.rename("mine")
+    assert run_with(format=format_) == (1, 0, 0)
+
+
+def test_what_someone_adds_to_a_store_is_kept_and_blocks_nothing():
+    write(SMALL)
+    run_with()
+    store = Path(f"out/{SMALL}.ome.zarr")
+    zarr.open_group(store).attrs["note"] = "mine"
+    (store / "2024/05").mkdir(parents=True)
+    (store / "2024/05/17").write_text("mine")
+    assert run_with() == (0, 0, 1)
+    (store / "0").rename("level")
+    (store / "0").symlink_to(Path("level").absolute())
+    for format_ in ("ome-zarr", "png", "ome-zarr"):
+        assert run_with(format=format_, overwrite=True) == (1, 0, 0)
+        assert (store / "2024/05/17").read_text() == "mine"
+    assert Path("level/zarr.json").exists()
+
+
+def test_a_named_folder_that_is_unmounted_has_not_moved():
+    write(SMALL)
+    run_with()
+    os.rename("in", "away")
+    os.mkdir("in")
+    write(SMALL, 1, "other")
+    assert run_with(inputs=["in", "other"]) == (1, 0, 0)
+    assert results() == {SMALL: (0, 14), f"other/{SMALL}": (1, 14)}
+
+
+def test_what_was_recorded_for_one_file_goes_once_its_set_is_made():
+    write_set()
+    Path("in/t0.ome.tif").write_text("junk")
+    assert run_with(inputs="in/t0.ome.tif") == (0, 1, 0)
+    write_set()
+    assert run_with(inputs="in/t1.ome.tif") == (1, 0, 0)
+    os.rename("in", "moved")
+    assert run_with(inputs="moved") == (0, 0, 1)
+    assert list(manifest("out")) == ["t1.ome.tif.ome.zarr"]

@@ -119,29 +119,28 @@ def build(setup: Setup, assignment: Assignment, in_one_task: bool) -> Stages[Bui
     return built
 
 
-def _swap_for(setup: Setup, built: Built) -> Swap:
-    folder, assignment = setup.folder, built.assignment
-    paths = {path for draft in built.drafts for path in draft.paths.values()}
-    moves = {path: place for draft in built.drafts for path, place in draft.moves().items()}
-    is_whole = len(built.drafts) == len(built.records)
-    lasting = any(draft.watch for draft in built.drafts)
-    spent = [draft.location for draft in built.drafts]
-    if built.home and (is_whole or built.home.parent == folder.scratch):
-        spent = [built.home]
-    if built.drafts and (lasting or assignment.has_drafts):
-        # Those of other versions and settings.
-        others = folder.drafts_of(assignment.name)
-        spent += (
-            [others] if is_whole else [o for n in others.names() if (o := others / n) != built.home]
-        )
-    retired = sorted(set(assignment.owned) - paths) if is_whole else []
-    return Swap(built.records, moves, retired, list(map(folder.relative, spent)))
+def _spent(setup: Setup, built: Built) -> list[Location]:
+    """The drafts that are of no use once these are published."""
+    if not built.drafts or built.home is None:
+        return []
+    is_whole, all_drafts = (
+        len(built.drafts) == len(built.records),
+        setup.folder.drafts_of(built.assignment.name),
+    )
+    if built.home.parent != all_drafts:
+        return [built.home, all_drafts] if built.assignment.has_drafts else [built.home]
+    if is_whole:
+        return [all_drafts]
+    others = (all_drafts / name for name in all_drafts.names() if name != built.home.name)
+    return [*others, *(draft.location for draft in built.drafts)]
 
 
 def _checked(setup: Setup, built: Built) -> Swap:
-    swap = _swap_for(setup, built)
+    moves = {path: place for draft in built.drafts for path, place in draft.moves().items()}
+    spent = list(map(setup.folder.relative, _spent(setup, built)))
+    swap = Swap(built.records, moves, list(built.assignment.owned), spent)
     if built.drafts and built.watch:
-        publish.check_places(setup.folder, swap, built.assignment.owned)
+        publish.check_places(setup.folder, swap)
         built.watch.check()
     return swap
 

@@ -1,7 +1,7 @@
 """Compare the inputs with what an output folder holds, and decide what is left to do."""
 
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from tvpipe.batch.assignment import Assignment, Setup
@@ -32,6 +32,8 @@ class Plan:
     refused: list[tuple[Assignment, ImageError]] = field(default_factory=list)
     current: set[str] = field(default_factory=set)
     amendments: dict[str, Verdict] = field(default_factory=dict)
+    members: dict[str, str] = field(default_factory=dict)
+    """Names that were given to single files, with the name of the set that each is part of."""
 
     def commit(self) -> None:
         """Say what this run is to do. No result, and no record of one, is given up for that."""
@@ -51,9 +53,8 @@ class Plan:
 
     def conclude(self) -> None:
         """After a run that reached its end."""
-        self.history.settled, self.history.overwriting = self.setup.settings_number, None
-        self.history.save(self.setup.folder)
-        settle(self.setup.folder, self.history, self.current)
+        setup = self.setup
+        settle(setup.folder, self.history, setup.settings_number, self.current, self.members)
 
 
 def _other_settings(plan: Plan, number: int) -> SettingsError:
@@ -67,27 +68,46 @@ def _other_settings(plan: Plan, number: int) -> SettingsError:
     )
 
 
-def _inputs(request: Request, holdings: Holdings) -> list[Found]:
-    by_source = {held.source: held for held in holdings.held.values()}
+def _refuse_other_settings(plan: Plan, holdings: Holdings, name: str) -> None:
+    history, held, number = plan.history, holdings[name], plan.setup.settings_number
+    # An --overwrite that failed or was stopped has already given leave.
+    has_leave = held.attempted == number or (
+        history.overwriting == number and holdings.is_claimed(name)
+    )
+    # The folder's own command undoes an --overwrite that was given up.
+    undone = history.overwriting if number == history.settled else None
+    for other in () if plan.setup.recipe.overwrite or has_leave else held.settings:
+        if other not in (number, undone):
+            raise _other_settings(plan, other)
+
+
+def _inputs(request: Request, holdings: Holdings, names: Mapping[str, str]) -> list[Found]:
+    """`names` are those held, by source."""
 
     def is_single(file: Found) -> bool:
-        held = by_source.get(file.location.path)
-        return bool(held and held.members == () and is_version_in(file.version, held.fingerprint))
+        held = holdings[names.get(file.location.path, "")]
+        return held.members == () and is_version_in(file.version, held.fingerprint)
 
     files = [image for image in request.found.images if not holdings.is_result(image.location)]
     if not files:
         raise SettingsError(no_images(request.inputs, request.found, request.folder))
-    return gathered(files, by_source.keys(), is_single)
+    # A set keeps the member that stood for it, even after it has moved.
+    first = sorted(files, key=lambda file: not holdings[file.name].results)
+    order = {file.location.path: number for number, file in enumerate(files)}
+    known = {source for source, name in names.items() if holdings[name].paths}
+    return sorted(gathered(first, known, is_single), key=lambda f: order.get(f.location.path, 0))
 
 
 def _claim(plan: Plan, holdings: Holdings, assignment: Assignment, begins: bool) -> None:
     held, earlier = holdings[assignment.name], holdings.claims.get(assignment.name, Claim(""))
     suffixes = set(earlier.suffixes if earlier.is_owed(held.run) or held.failed else ())
     if begins and not plan.setup.folder.root.is_local:
-        suffixes.update(plan.setup.suffixes)
-    unrecorded = tuple(sorted(set(held.paths) - {path for path, _ in held.results}))
+        suffixes.update(each.suffix for each in plan.setup.formats.values() if not each.export)
+    # A store is named though it has a record, since what others added to it outlasts both.
+    recorded = {path for path, _ in (*held.results, *held.ruins) if not path.endswith(".zarr")}
+    paths = tuple(sorted(set(assignment.owned) - recorded))
     source = str(assignment.source.location)
-    plan.claims[assignment.name] = Claim(source, unrecorded, tuple(suffixes), plan.setup.run)
+    plan.claims[assignment.name] = Claim(source, paths, tuple(suffixes), plan.setup.run)
 
 
 def _decide(plan: Plan, request: Request, holdings: Holdings, assignment: Assignment) -> None:
@@ -97,6 +117,7 @@ def _decide(plan: Plan, request: Request, holdings: Holdings, assignment: Assign
         assignment = replace(assignment, companions=companions)
         number = setup.settings_number
         verdict = holdings.judge(name, source, assignment.fingerprint, number, setup.suffixes)
+        assignment = replace(assignment, owned=tuple(sorted({*assignment.owned} - verdict.gone)))
         again = setup.recipe.overwrite and (plan.afresh or holdings.is_owed(name))
         if verdict.amends:
             plan.amendments[name] = verdict
@@ -132,16 +153,10 @@ def make_plan(request: Request) -> Plan:
     plan = Plan(setup, history, dict(holdings.claims), afresh)
     if not recipe.overwrite and number not in (history.settled, history.overwriting):
         raise _other_settings(plan, history.settled)
-    # The folder's own command undoes an --overwrite that was given up.
-    replaceable = {number, history.overwriting} if number == history.settled else {number}
-    for source, name in names_for(_inputs(request, holdings), holdings.held):
-        held = holdings[name]
-        for other in () if recipe.overwrite else set(held.settings) - replaceable:
-            raise _other_settings(plan, other)
-        _decide(
-            plan,
-            request,
-            holdings,
-            Assignment(source, name, {}, held.paths, digest(name) in drafts),
-        )
+    names = {held.source: name for name, held in holdings.held.items()}
+    for source, name in names_for(_inputs(request, holdings, names), holdings, request.inputs):
+        _refuse_other_settings(plan, holdings, name)
+        assignment = Assignment(source, name, {}, holdings[name].paths, digest(name) in drafts)
+        _decide(plan, request, holdings, assignment)
+        plan.members |= {names[path]: name for path in source.members if path in names}
     return plan

@@ -63,6 +63,19 @@ def _remote_stamp(entry: dict[str, Any]) -> str:
     return f"{entry.get('size') or 0}-{stamp}".replace('"', "")
 
 
+def _files_below(folder: str) -> Iterator[str]:
+    """Through links too, but each folder once. Raises if the folder has gone."""
+    os.stat(folder)
+    seen = set()
+    for top, folders, names in os.walk(folder, followlinks=True):
+        status = os.stat(top)
+        if (identity := (status.st_dev, status.st_ino)) in seen:
+            folders.clear()
+            continue
+        seen.add(identity)
+        yield from (os.path.join(top, name) for name in names)
+
+
 def _version(location: Location, members: Sequence[str], is_folder: bool) -> str:
     if not is_folder:
         if not location.is_local:
@@ -73,12 +86,7 @@ def _version(location: Location, members: Sequence[str], is_folder: bool) -> str
             return stamps[0]
         stamps += [version_of(Location(path)) for path in members]
     elif location.is_local:
-        # A walk would pass over a folder that has gone.
-        os.stat(location.path)
-        paths = (
-            os.path.join(top, name) for top, _, names in os.walk(location.path) for name in names
-        )
-        stamps = [version_of(Location(path)) for path in paths]
+        stamps = [version_of(Location(path)) for path in _files_below(location.path)]
     else:
         stamps = [_remote_stamp(e) for e in location.fs.find(location.path, detail=True).values()]
     size = sum(int(stamp.partition("-")[0]) for stamp in stamps)

@@ -59,10 +59,12 @@ def check_claims(xml: str, path: str, size: int) -> None:
     except ElementTree.ParseError:
         return
     planes = sum(
-        prod(int(each.get(f"Size{axis}", 1)) for axis in "TCZ") for each in _named(root, "Pixels")
+        prod(abs(int(each.get(f"Size{axis}", 1))) for axis in "TCZ")
+        for each in _named(root, "Pixels")
     )
     listed = sum(
-        int(each.get("PlaneCount", each.get("NumPlanes", 0))) for each in _named(root, "TiffData")
+        abs(int(each.get("PlaneCount", each.get("NumPlanes", 0))))
+        for each in _named(root, "TiffData")
     )
     steps = sum(
         abs((float(each.get("End", 0)) - float(start)) / (float(each.get("Step", 1)) or 1e-30))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from tvpipe.core.errors import SettingsError
 from tvpipe.outputs.folder import OutputFolder
 
 _FILE = "claims.json"
@@ -22,9 +23,13 @@ class Claim(NamedTuple):
 
 
 def read_claims(folder: OutputFolder) -> dict[str, Claim]:
+    try:
+        stored = folder.read(_FILE)
+    except SettingsError as error:
+        raise SettingsError(f"{error}: delete it, and run the same command again") from None
     return {
         name: Claim(source, tuple(paths), tuple(suffixes), *run)
-        for name, (source, paths, suffixes, *run) in folder.read(_FILE).items()
+        for name, (source, paths, suffixes, *run) in stored.items()
     }
 
 

@@ -27,6 +27,12 @@ def with_state(record: Record, **values: Any) -> Record:
     return record | {STATE: state_of(record) | values}
 
 
+def as_failed(record: Record, cause: str) -> Record:
+    same = {key: record[key] for key in ("source", "series", "name", "settings", "fingerprint")}
+    failed = new_record(**same, status="failed", error=f"{record['source']}: {cause}")
+    return with_state(failed, run=state_of(record).get("run", ""))
+
+
 @dataclass(frozen=True)
 class Entry:
     records: list[Record]
@@ -69,6 +75,13 @@ class Entry:
         return found
 
     @property
+    def ruins(self) -> dict[str, Tally | None]:
+        """The paths that hold no result, with the tally of what they held."""
+        known = {p: t for each in self.failed for p, t in state_of(each).get("tallies", {}).items()}
+        lost = self.paths - self.tallies.keys()
+        return {path: Tally(*known[path]) if path in known else None for path in sorted(lost)}
+
+    @property
     def complete(self) -> list[Record]:
         """Its results, if they are all the images of one version of the input; else none."""
         found = list(self.results)
@@ -92,6 +105,7 @@ class Entry:
         heir = with_state(
             first | {"kept": [*(first.get("kept") or ()), *kept] or None},
             ruins=sorted({*state_of(first).get("ruins", ()), *(lost - own)}),
+            tallies={p: t for p, t in (earlier.ruins if earlier else {}).items() if t},
             inherits=bool(earlier and earlier.inherits),
         )
         rest = (
@@ -102,25 +116,22 @@ class Entry:
             [heir if old is first else new for old, new in zip(self.records, rest, strict=True)]
         )
 
-    def with_failures(self, causes: Mapping[str, str], ruins: set[str]) -> "Entry":
-        """Each result with a path in `causes` is no longer done. `ruins` may be replaced."""
-        records = []
+    def with_failures(self, causes: Mapping[str, str], lost: set[str], gone: set[str]) -> "Entry":
+        """Each result with a path in `causes` is no longer done.
+
+        With one that is `lost` it may be replaced. One that is `gone` is no longer tvpipe's.
+        """
+        records, tallies = [], self.tallies | self.ruins
         for record in self.records:
             own = [record] if record["status"] == "done" else record.get("kept") or []
-            bad = [each for each in own if causes.keys() & paths_of(each)]
-            if bad and record["status"] == "done":
-                cause = next(causes[path] for path in paths_of(record) if path in causes)
-                same = ("source", "series", "name", "settings", "fingerprint")
-                failed = new_record(**{key: record[key] for key in same}, status="failed")
-                failed["error"] = f"{record['source']}: {cause}"
-                record = with_state(failed, run=self.run)
-            if bad:
-                lost = [each for each in bad if ruins & {*paths_of(each)}]
-                paths = {
-                    *state_of(record).get("ruins", ()),
-                    *(p for r in lost for p in paths_of(r)),
-                }
-                kept = [each for each in own if each not in lost]
-                record = with_state(record | {"kept": kept or None}, ruins=sorted(paths))
+            if faults := [causes[p] for each in own for p in paths_of(each) if p in causes]:
+                record = as_failed(record, faults[0]) if record["status"] == "done" else record
+                kept = [each for each in own if not lost & {*paths_of(each)}]
+                ruins = {path for each in own if each not in kept for path in paths_of(each)}
+                ruins = (ruins | {*state_of(record).get("ruins", ())}) - gone
+                known = {path: tallies[path] for path in ruins if tallies.get(path)}
+                record = with_state(
+                    record | {"kept": kept or None}, ruins=sorted(ruins), tallies=known
+                )
             records.append(record)
         return Entry(records)

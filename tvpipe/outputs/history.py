@@ -1,5 +1,6 @@
 """The settings that an output folder has been run with."""
 
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -40,7 +41,7 @@ class History:
 
     known: list[Settings] = field(default_factory=list)
     settled: int = 0
-    """Those of the last run that ended, or else of the first."""
+    """Those of the last run that ended with a result, or else of the first."""
     overwriting: int | None = None
     """Those of an --overwrite that has not ended."""
 
@@ -57,6 +58,13 @@ class History:
                 return number
         self.known.append(settings)
         return len(self.known) - 1
+
+    def conclude(self, number: int, in_results: Collection[int]) -> None:
+        """A run has ended. One that made nothing changes nothing."""
+        if number in in_results or not in_results:
+            self.settled = number
+        if self.overwriting == number or self.overwriting not in in_results:
+            self.overwriting = None
 
     def save(self, folder: OutputFolder) -> None:
         if folder.job().get("format") == 1:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from tvpipe.core.errors import ImageError
 from tvpipe.core.location import Location
 from tvpipe.images.discovery import Found, owner_of
-from tvpipe.images.formats import ImageFile
 from tvpipe.outputs import integrity, journal
+from tvpipe.outputs.authorship import is_someone_elses
 from tvpipe.outputs.claims import Claim, read_claims
 from tvpipe.outputs.entry import Entry, state_of, with_state
 from tvpipe.outputs.folder import OutputFolder
@@ -18,7 +18,7 @@ from tvpipe.outputs.history import History
 from tvpipe.outputs.integrity import Tally
 from tvpipe.outputs.watch import is_version_in
 from tvpipe.restore.stages import run_stages
-from tvpipe.stores.checks import Damaged
+from tvpipe.stores.checks import Damaged, arrays_of
 
 
 class Standing(Enum):
@@ -46,6 +46,9 @@ class Held(NamedTuple):
     run: str | None = None
     members: tuple[str, ...] | None = None
     """The input's other files; None if that was not recorded."""
+    ruins: tuple[tuple[str, Tally | None], ...] = ()
+    attempted: int | None = None
+    """The settings of the last attempt, if it failed."""
 
 
 @dataclass
@@ -54,6 +57,7 @@ class Verdict:
     faults: dict[str, str] = field(default_factory=dict)
     """What is wrong, by path."""
     damaged: set[str] = field(default_factory=set)
+    gone: set[str] = field(default_factory=set)
     tallies: dict[str, Tally] = field(default_factory=dict)
     """For whole results that had none."""
     corrections: dict[str, str] = field(default_factory=dict)
@@ -80,11 +84,16 @@ class Verdict:
                 if self.members is not None:
                     record = with_state(record, members=self.members)
             records.append(record | self.corrections)
-        return Entry(records).with_failures(self.faults, self.damaged)
+        return Entry(records).with_failures(self.faults, self.damaged, self.gone)
 
     def find_damage(self, target: Location, path: str, cause: object) -> None:
         self.faults[path] = f"the result {target} is damaged: {cause}"
         self.damaged.add(path)
+        self.gone |= set() if target.exists() else {path}
+        self.standing = self.standing if self.standing is Standing.FOREIGN else Standing.DAMAGED
+
+    def find_foreign(self, target: Location, path: str) -> None:
+        self.standing, self.faults[path] = Standing.FOREIGN, str(in_the_way(target))
 
 
 def amend(folder: OutputFolder, verdicts: Mapping[str, Verdict]) -> None:
@@ -101,17 +110,17 @@ def in_the_way(target: Location) -> ImageError:
     )
 
 
-def _is_replaced(result: Location, tally: Tally) -> bool:
-    """Whether someone has saved an image of their own over a result that has changed."""
-    if integrity.is_store(result):
-        return result.is_local and result.exists() and not result.is_dir()
-    if result.is_dir():
-        return True
-    try:
-        is_other = integrity.head_of(result) != tally.head
-        return is_other and ImageFile(result, str(result.size())).count_series() > 0
-    except (ImageError, FileNotFoundError, NotADirectoryError):
-        return False
+def _check(target: Location, tally: Tally | None) -> Tally | None:
+    """Raises Damaged. Returns a tally for a result that had none."""
+    if tally is None:
+        return run_stages(integrity.examine(target))
+    found = integrity.glance(target)
+    if found[:2] != tally[:2]:
+        raise Damaged("files of it are missing or cut short" if found.files else "it is missing")
+    if found.metadata != tally.metadata:
+        # Others may add to it, but it must still open.
+        arrays_of(target)
+    return None
 
 
 def inspect(folder: OutputFolder, results: Collection[tuple[str, Tally | None]]) -> Verdict:
@@ -119,20 +128,14 @@ def inspect(folder: OutputFolder, results: Collection[tuple[str, Tally | None]])
     verdict = Verdict()
     for path, tally in results:
         target = folder.root / path
-        if tally is None:
-            try:
-                verdict.tallies[path] = run_stages(integrity.examine(target))
-            except Damaged as error:
-                verdict.find_damage(target, path, error)
-        elif (found := integrity.glance(target)) != tally[:2]:
-            if _is_replaced(target, tally):
-                verdict.faults[path] = str(in_the_way(target))
+        try:
+            if found := _check(target, tally):
+                verdict.tallies[path] = found
+        except Damaged as error:
+            if is_someone_elses(target, tally):
+                verdict.find_foreign(target, path)
             else:
-                cause = "files of it are missing or cut short" if found[0] else "it is missing"
-                verdict.find_damage(target, path, cause)
-    if verdict.faults:
-        foreign = verdict.faults.keys() - verdict.damaged
-        verdict.standing = Standing.FOREIGN if foreign else Standing.DAMAGED
+                verdict.find_damage(target, path, error)
     return verdict
 
 
@@ -161,6 +164,8 @@ class Holdings:
                 bool(entry.failed),
                 entry.run,
                 None if members is None else tuple(members),
+                tuple(entry.ruins.items()),
+                history.number(entry.failed[0]["settings"]) if entry.failed else None,
             )
         for name, claim in self.claims.items():
             held = self.held.get(name, Held(claim.source))
@@ -182,6 +187,9 @@ class Holdings:
         path = self.folder.relative(location)
         return path in self[owner_of(path) or ""].paths
 
+    def is_claimed(self, name: str) -> bool:
+        return name in self.claims and self.claims[name].is_owed(self[name].run)
+
     def is_owed(self, name: str) -> bool:
         """Whether the --overwrite that is being resumed has yet to do it."""
         return self[name].failed or self.claims.get(name, Claim("")).is_owed(self[name].run)
@@ -192,12 +200,17 @@ class Holdings:
         held = self[name]
         verdict = inspect(self.folder, held.results)
         moved = held.source != str(source.location) and held.run is not None
-        if moved and not (source.location.is_local and Location(held.source).exists()):
+        if moved and not (Location(held.source).is_local and Location(held.source).exists()):
             verdict.corrections["source"] = str(source.location)
         for path in self.files(name, suffixes):
             if path not in held.paths:
-                verdict.standing = Standing.FOREIGN
-                verdict.faults[path] = str(in_the_way(self.folder.root / path))
+                verdict.find_foreign(self.folder.root / path, path)
+        for path in set(held.paths) - {path for path, _ in held.results}:
+            target, is_needed = self.folder.root / path, path.endswith(tuple(suffixes))
+            if is_someone_elses(target, dict(held.ruins).get(path)):
+                verdict.gone.add(path)
+                if is_needed:
+                    verdict.find_foreign(target, path)
         if verdict.standing is Standing.STALE and held.settings == (settings,):
             if held.fingerprint != fingerprint and self._covers_members(held, source, fingerprint):
                 verdict.corrections["fingerprint"] = fingerprint

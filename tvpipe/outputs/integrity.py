@@ -15,7 +15,7 @@ from tvpipe.stores.checks import Array, Damaged
 
 ROOT_METADATA = (".zattrs", ".zgroup", "zarr.json")
 _METADATA = re.compile(r"zarr\.json|\.zgroup|\.zattrs|\d+/(zarr\.json|\.zarray)")
-_BLOCK = re.compile(r"\d+(/c)?(/\d+)+")
+_BLOCK = re.compile(r"[1-9]?\d(/c)?(/\d+)+")
 _BLOCKS_A_TASK = 64
 _HEAD = 1024
 
@@ -24,6 +24,7 @@ class Tally(NamedTuple):
     files: int
     size: int
     """Less a store's metadata, which others may add to."""
+    metadata: int = 0
     checksum: int | None = None
     """None in object stores, which keep their own, and for results of job state 1."""
     head: int | None = None
@@ -68,20 +69,20 @@ def files_in(store: Location) -> Iterator[tuple[str, int]]:
                 yield above + entry.name, entry.stat(follow_symlinks=entry.is_file()).st_size
 
 
-def glance(result: Location) -> tuple[int, int]:
-    """The `files` and `size` of a tally, with no file opened."""
+def glance(result: Location) -> Tally:
+    """With no file opened, and so with no checksum."""
     if not is_store(result):
         try:
-            return 1, result.size()
+            return Tally(1, result.size())
         except (FileNotFoundError, NotADirectoryError):
-            return 0, 0
-    files = size = 0
+            return Tally(0, 0)
+    files = size = metadata = 0
     for path, length in files_in(result):
         if length and _BLOCK.fullmatch(path):
             files, size = files + 1, size + length
         elif length and _METADATA.fullmatch(path):
-            files += 1
-    return files, size
+            files, metadata = files + 1, metadata + length
+    return Tally(files, size, metadata)
 
 
 def head_of(file: Location) -> int:
@@ -107,21 +108,20 @@ def _examine_blocks(array: Array, numbers: range, checksum: bool, decode: bool) 
 
 
 def _examine_file(file: Location, checksum: bool, decode: bool) -> Tally:
-    files, size = glance(file)
-    if not files:
+    if not (found := glance(file)).files:
         raise Damaged("it is missing")
     if decode or not checksum:
         checks.check_file(file, decode)
-    return Tally(files, size, _checksum(file, "") if checksum else None, head_of(file))
+    return found._replace(checksum=_checksum(file, "") if checksum else None, head=head_of(file))
 
 
-def _survey(store: Location) -> tuple[list[Array], tuple[int, int]]:
-    arrays, (files, size) = checks.arrays_of(store), glance(store)
+def _survey(store: Location) -> tuple[list[Array], Tally]:
+    arrays, found = checks.arrays_of(store), glance(store)
     # Each level has a file of metadata, and the group has one or two.
     needed = sum(len(array) + 1 for array in arrays) + (1 if arrays[0].chunks else 2)
-    if files < needed:
-        raise Damaged(f"{needed - files} of its {needed} files are missing or empty")
-    return arrays, (files, size)
+    if found.files < needed:
+        raise Damaged(f"{needed - found.files} of its {needed} files are missing or empty")
+    return arrays, found
 
 
 def examine(result: Location, *, checksum: bool = False, decode: bool = False) -> Stages[Tally]:
@@ -142,7 +142,7 @@ def examine(result: Location, *, checksum: bool = False, decode: bool = False) -
         for array in arrays
         for i in range(0, len(array), _BLOCKS_A_TASK)
     ]
-    return Tally(counts[0], counts[1], sum(sums) % 2**32 if checksum else None)
+    return Tally(*counts)._replace(checksum=sum(sums) % 2**32 if checksum else None)
 
 
 def verify(result: Location, tally: Tally | None) -> Stages[None]:

@@ -8,7 +8,7 @@ import json
 import tempfile
 import time
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import chain, groupby
 
 from tvpipe.core.errors import SettingsError
@@ -71,7 +71,7 @@ def written(folder: OutputFolder) -> Iterator[Entry]:
 def entries(folder: OutputFolder) -> Iterator[Entry]:
     """One at a time, in no order. A result counts from the moment that it is in its place."""
     notes = (each for _, swaps in swap.pending(folder) for each in swaps)
-    swapped = [each.entry for each in notes if any(each.moved(folder))]
+    swapped = [entry for each in notes if (entry := each.so_far(folder))]
     return _latest(chain(swapped, *map(_read, _files(folder))))
 
 
@@ -81,10 +81,10 @@ def records(folder: OutputFolder) -> Iterator[Record]:
     return (blank | manifest.public(each) for entry in entries(folder) for each in entry.records)
 
 
-def fold(folder: OutputFolder) -> None:
+def fold(folder: OutputFolder, without: Collection[str] = ()) -> None:
     """Rewrite the records and both manifests, sorted, holding only their keys in memory."""
     files = _files(folder)
-    if len(files) == 1 and all((folder.root / name).exists() for name in MANIFESTS):
+    if len(files) == 1 and not without and all((folder.root / name).exists() for name in MANIFESTS):
         return
     with tempfile.TemporaryFile() as spool:
         places = sorted(
@@ -95,6 +95,7 @@ def fold(folder: OutputFolder) -> None:
                 spool.write(json.dumps(entry.records).encode()),
             )
             for entry in _latest(chain(*map(_read, files)))
+            if entry.name not in without
         )
         with (
             files[-1].writing() as state,

@@ -73,9 +73,14 @@ def move(draft: Location, target: Location) -> None:
 
 def hand_over(draft: Location, target: Location) -> None:
     """Give the new store whatever others had added to the one that it replaced."""
-    for old in (draft, _aside(draft)) if draft.is_local and is_store(draft) else ():
+    if not (draft.is_local and is_store(draft)) or is_waiting(draft):
+        return
+    for old in (draft, _aside(draft)):
         if old.exists():
             removal.withdraw(old)
             for path, _ in list(files_in(old)):
-                os.makedirs((target / path).parent.path, exist_ok=True)
-                os.rename((old / path).path, (target / path).path)
+                place = target / path
+                while place.exists():
+                    place = place.parent / f"{place.name}-earlier"
+                os.makedirs(place.parent.path, exist_ok=True)
+                os.rename((old / path).path, place.path)

@@ -3,14 +3,14 @@
 import os
 import sys
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cache
 from itertools import takewhile
 
 from tvpipe.core.location import Location
 from tvpipe.images.discovery import Found
 from tvpipe.outputs.folder import digest
-from tvpipe.outputs.holdings import Held
+from tvpipe.outputs.holdings import Holdings
 from tvpipe.outputs.watch import is_version_in
 
 
@@ -29,13 +29,27 @@ def root_of(source: str, name: str) -> str:
     return source.rsplit("/", max(_common_end(source, name), 1))[0] or "/"
 
 
-def _has_gone(root: Location) -> bool:
-    """An unmounted archive leaves an empty folder."""
-    return not root.names()
+def has_gone(root: Location) -> bool:
+    """An unmounted archive leaves an empty folder, and a moved one may leave hidden files."""
+    try:
+        return all(name.startswith(".") for name in root.names())
+    except Exception:  # Each storage driver has its own kinds.
+        return False
 
 
-def _moved(images: Sequence[Found], held: Mapping[str, Held], present: set[str]) -> dict[str, str]:
+def _is_there(old: Location) -> bool:
+    """A store that cannot be asked may still have it."""
+    try:
+        return old.exists()
+    except Exception:  # Each storage driver has its own kinds.
+        return True
+
+
+def _moved(
+    images: Sequence[Found], holdings: Holdings, present: set[str], named: Collection[Location]
+) -> dict[str, str]:
     """The earlier names of inputs that were known by another path, by their path now."""
+    held = holdings.held
     orphans: dict[str, list[str]] = {}
     for name, each in held.items():
         if each.source not in present:
@@ -43,15 +57,17 @@ def _moved(images: Sequence[Found], held: Mapping[str, Held], present: set[str])
             for relative in {name, name.partition("/")[2]}:
                 if each.source.endswith(f"/{relative}"):
                     orphans.setdefault(relative, []).append(name)
-    has_gone, matches = cache(_has_gone), []
+    is_empty, matches = cache(has_gone), []
     for image in images:
         path = str(image.location)
         for name in orphans.get(image.name, ()):
             old = Location(held[name].source, image.location.options)
             root = Location(old.path.removesuffix(image.name).rstrip("/") or "/", old.options)
-            same = is_version_in(image.version, held[name].fingerprint)
+            made_from = (held[name].fingerprint, *holdings.folder.drafts_of(name).names())
+            same = any(is_version_in(image.version, each) for each in made_from)
             is_link = old.is_local and os.path.realpath(old.path) == os.path.realpath(path)
-            if is_link or (same and not old.exists()) or has_gone(root):
+            # A folder that this run names has not moved, though it may be unmounted.
+            if is_link or (not _is_there(old) and (same or (root not in named and is_empty(root)))):
                 matches.append((is_link, same, _common_end(old.path, path), name, path))
     found, taken = dict[str, str](), set[str]()
     for *_, name, path in sorted(matches, reverse=True):
@@ -61,11 +77,14 @@ def _moved(images: Sequence[Found], held: Mapping[str, Held], present: set[str])
     return found
 
 
-def names_for(images: Sequence[Found], held: Mapping[str, Held]) -> Iterator[tuple[Found, str]]:
+def names_for(
+    images: Sequence[Found], holdings: Holdings, named: Collection[Location]
+) -> Iterator[tuple[Found, str]]:
     """Where two inputs would share a name, their folders go in front."""
+    held = holdings.held
     had = {each.source: name for name, each in held.items()}
     if new := [image for image in images if str(image.location) not in had]:
-        had |= _moved(new, held, {str(image.location) for image in images})
+        had |= _moved(new, holdings, {str(image.location) for image in images}, set(named))
     taken = set(map(_key, held))
     wanted = Counter(_key(image.name) for image in new if str(image.location) not in had)
     for image in images:

@@ -3,19 +3,25 @@
 import errno
 import os
 import uuid
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 
 from tvpipe.outputs import journal, moves, removal, swap
+from tvpipe.outputs.entry import paths_of
 from tvpipe.outputs.folder import OutputFolder
 from tvpipe.outputs.holdings import in_the_way
 from tvpipe.outputs.swap import Swap
 
 
-def check_places(folder: OutputFolder, intended: Swap, owned: Collection[str]) -> None:
+def check_places(folder: OutputFolder, intended: Swap) -> None:
     """Raise now for whatever would stop the swap halfway."""
     for path in intended.drafts:
         target = folder.root / path
-        if path not in owned and target.exists() and not _is_recorded(folder, intended, path):
+        if (
+            path not in intended.owned
+            and target.exists()
+            and not _is_recorded(folder, intended, path)
+        ):
             raise in_the_way(target)
         if target.is_local:
             os.makedirs(target.parent.path, exist_ok=True)
@@ -35,13 +41,6 @@ def _is_recorded(folder: OutputFolder, intended: Swap, path: str) -> bool:
     return any(entry.name == name and path in entry.paths for entry in journal.entries(folder))
 
 
-def _put_in_place(folder: OutputFolder, swaps: Sequence[Swap]) -> None:
-    for each in swaps:
-        for path, draft in each.drafts.items():
-            moves.move(folder.root / draft, folder.root / path)
-    journal.add(folder, (each.entry for each in swaps))
-
-
 def _clear_up(folder: OutputFolder, swaps: Sequence[Swap]) -> None:
     root = folder.root
     for each in swaps:
@@ -57,10 +56,24 @@ def publish(folder: OutputFolder, swaps: Sequence[Swap]) -> None:
     note = f"{swap.FOLDER}/{uuid.uuid4().hex}.json"
     if needs_note := any(each.drafts or each.retired for each in swaps):
         folder.write(note, {"swaps": [vars(each) for each in swaps]})
-    _put_in_place(folder, swaps)
+    for each in swaps:
+        for path, draft in each.drafts.items():
+            moves.move(folder.root / draft, folder.root / path)
+    journal.add(folder, (each.entry for each in swaps))
     _clear_up(folder, swaps)
     if needs_note:
         removal.discard(folder.state / note)
+
+
+def _resumed(folder: OutputFolder, intended: Swap) -> Swap | None:
+    """Move the images that still can be. Returns what came of it, if anything did."""
+    for record in intended.records:
+        left = [path for path in paths_of(record) if not intended.is_moved(folder, path)]
+        if all(intended.can_move(folder, path) for path in left):
+            for path in left:
+                moves.move(folder.root / intended.drafts[path], folder.root / path)
+    entry = intended.so_far(folder)
+    return replace(intended, records=entry.records) if entry else None
 
 
 def recover(folder: OutputFolder) -> None:
@@ -73,7 +86,8 @@ def recover(folder: OutputFolder) -> None:
             for entry in journal.written(folder)
             if runs.get(entry.name) == entry.run and not entry.failed
         }
-        swaps = [each for each in swaps if each.entry.name in recorded or each.can_finish(folder)]
-        _put_in_place(folder, [each for each in swaps if each.entry.name not in recorded])
-        _clear_up(folder, swaps)
+        rest = (each for each in swaps if each.entry.name not in recorded)
+        resumed = [found for each in rest if (found := _resumed(folder, each))]
+        journal.add(folder, (each.entry for each in resumed))
+        _clear_up(folder, [*resumed, *(each for each in swaps if each.entry.name in recorded)])
         removal.discard(folder.state / swap.FOLDER / note)

@@ -1,15 +1,15 @@
 """Tidy an output folder after a run that reached its end. Safe to repeat."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from tvpipe.core.location import Location
-from tvpipe.outputs import removal
+from tvpipe.outputs import journal, removal
 from tvpipe.outputs.claims import Claim, read_claims, write_claims
 from tvpipe.outputs.folder import OutputFolder, digest
 from tvpipe.outputs.history import History
-from tvpipe.outputs.holdings import Held, Holdings
+from tvpipe.outputs.holdings import Held, Holdings, Standing, amend, inspect
 from tvpipe.outputs.integrity import is_published
-from tvpipe.outputs.naming import root_of
+from tvpipe.outputs.naming import has_gone, root_of
 
 
 def _was_deleted(name: str, source: str) -> bool:
@@ -19,26 +19,52 @@ def _was_deleted(name: str, source: str) -> bool:
         return False
     while not nearest.exists():
         nearest = nearest.parent
-    return len(nearest.path) >= len(root) and bool(nearest.names())
+    return len(nearest.path) >= len(root) and not has_gone(nearest)
 
 
 def _released(folder: OutputFolder, claim: Claim, held: Held) -> Claim | None:
     """What is left of a claim that nothing is owed on. A whole result is never given up."""
-    recorded = {path for path, _ in held.results}
-    whole = []
-    for path in (path for path in held.paths if path not in recorded):
-        if is_published(folder.root / path):
-            whole.append(path)
-        else:
+    left = []
+    for path in sorted({*held.paths, *claim.paths} - {path for path, _ in held.results}):
+        if not is_published(folder.root / path):
             removal.withdraw(folder.root / path)
-    return Claim(claim.source, tuple(whole), run=None) if whole else None
+        # What others added to a store keeps its folder in being, and the name tvpipe's.
+        left += [path] if (folder.root / path).exists() else []
+    return Claim(claim.source, tuple(left), run=None) if left else None
 
 
-def settle(folder: OutputFolder, history: History, current: Collection[str]) -> None:
-    """`current` are the names that the run found to need nothing."""
+def _absorb(holdings: Holdings, members: Mapping[str, str]) -> None:
+    """Drop what was recorded for a file alone, once the set that it is part of has been made."""
+    folder, verdicts = holdings.folder, {}
+    for name, whole in members.items():
+        own, is_made = holdings[name], holdings[whole].run and not holdings[whole].failed
+        verdict = inspect(folder, own.results)
+        if (is_made or not own.paths) and verdict.standing is not Standing.FOREIGN:
+            verdict.faults = dict.fromkeys(own.paths, f"its result is now part of {whole}")
+            verdict.damaged, verdicts[name] = set(own.paths), verdict
+    amend(folder, verdicts)
+    for name in verdicts:
+        for path in holdings[name].paths:
+            removal.withdraw(folder.root / path)
+        holdings.held.pop(name)
+        holdings.claims.pop(name, None)
+    journal.fold(folder, without=verdicts.keys())
+
+
+def settle(
+    folder: OutputFolder,
+    history: History,
+    settings: int,
+    current: Collection[str],
+    members: Mapping[str, str],
+) -> None:
+    """`current` are the names that needed nothing, and `members` those now part of another."""
     claims = {}
-    if read_claims(folder):
+    if read_claims(folder) or members or history.overwriting is not None:
         holdings = Holdings(folder, history)
+        _absorb(holdings, members)
+        history.conclude(settings, {n for held in holdings.held.values() for n in held.settings})
+        history.save(folder)
         for name, claim in holdings.claims.items():
             held = holdings[name]
             owed = (claim.is_owed(held.run) or held.failed) and name not in current
@@ -47,7 +73,7 @@ def settle(folder: OutputFolder, history: History, current: Collection[str]) -> 
             elif left := _released(folder, claim, held):
                 claims[name] = left
         write_claims(folder, claims)
-    unfinished = {digest(name) for name in claims}
+    unfinished = {digest(name) for name, claim in claims.items() if claim.run is not None}
     for name in folder.drafts.names():
         if name not in unfinished:
             removal.discard(folder.drafts / name)

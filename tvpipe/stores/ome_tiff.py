@@ -114,3 +114,10 @@ def export(pyramid: Pyramid, target: Location, name: str) -> None:
                 own = {"subfiletype": 1}
             shape = (t, z, y, x, c) if photometric else (t, c, z, y, x)
             writer.write(_tiles(level, bool(photometric)), shape=shape, **options, **own)
+
+
+def has_own_layout(location: Location) -> bool:
+    """Whether its first page is stored as `export` stores it."""
+    with location.open() as file, tifffile.TiffFile(file, name="result.tif") as tiff:
+        page = tiff.pages.first
+        return (page.tilelength, page.tilewidth, page.compression) == (_TILE, _TILE, 8)

@@ -1,0 +1,39 @@
+"""Tell a damaged result of tvpipe's from a file that someone has saved under its name."""
+
+import json
+
+from tvpipe.core.errors import ImageError
+from tvpipe.core.location import Location
+from tvpipe.images.formats import ImageFile
+from tvpipe.outputs.integrity import Tally, head_of, is_store
+from tvpipe.stores import ome_tiff
+
+
+def _is_others_store(store: Location) -> bool:
+    """One with metadata that can be read, and that lacks tvpipe's attributes."""
+    if store.is_local and not store.is_dir():
+        return store.exists()
+    for name in ("zarr.json", ".zattrs", ".zarray"):
+        try:
+            content = json.loads((store / name).read_bytes())
+            return "tvpipe" not in content.get("attributes", content)
+        except (FileNotFoundError, ValueError, AttributeError):
+            continue
+    return False
+
+
+def is_someone_elses(result: Location, tally: Tally | None) -> bool:
+    """For a name of tvpipe's, whose content is not known to be what was written."""
+    if is_store(result):
+        return _is_others_store(result)
+    if result.is_dir():
+        return True
+    try:
+        if tally and head_of(result) == tally.head:
+            return False
+        if not ImageFile(result, f"{result.size()} {head_of(result)}").count_series():
+            return False
+        # Job state 1 kept no tally.
+        return bool(tally) or not (result.name.endswith(".png") or ome_tiff.has_own_layout(result))
+    except (ImageError, FileNotFoundError, NotADirectoryError):
+        return False
