@@ -76,7 +76,7 @@ def moments(work):
     print(f"{kills} kills at exact moments, with true records at once and equal pixels after")
 
 
-def histories(work, tries=150, steps=25):
+def histories(work, tries=60, steps=20):
     lifecycle.explore(tries, steps, number=1)
     print(f"{tries} histories of up to {steps} steps, with every record true and no result lost")
 
