@@ -68,6 +68,15 @@ def test_the_account_agrees_with_the_pixels(tile):
     assert result.change == pytest.approx(np.sqrt(np.nanmean(residual**2)) / contrast, rel=0.01)
 
 
+@pytest.mark.parametrize("scale", [1e-25, 1e25])
+def test_the_account_holds_where_squares_outrun_float32(scale):
+    f = add_noise(PHOTO).astype(np.float32)
+    usual, scaled = (
+        tvpipe.denoise(f * np.float32(s), lam=14, data_range=255 * s) for s in (1, scale)
+    )
+    assert scaled.change == pytest.approx(usual.change, rel=1e-3)
+
+
 def test_change_ranks_images_of_any_units_and_the_manifest_has_the_account():
     Path("in").mkdir()
     tifffile.imwrite("in/weak.tif", (200 * add_noise(PHOTO, 4) + 5000).astype(np.uint16))

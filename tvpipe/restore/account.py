@@ -57,10 +57,13 @@ class Levels:
         return swamped or abs(error.mean) > max(abs(self.exact.mean), sqrt(picture)) / 10
 
 
-def sum_of_squares(values: np.ndarray, source: np.dtype) -> float:
-    """Differences of small integers can be squared and summed along a row in float32."""
-    rows = np.einsum("...i,...i", values, values, dtype=float if source.itemsize > 2 else None)
-    return float(rows.sum(dtype=float))
+def sum_of_squares(values: np.ndarray) -> float:
+    """Row by row in their own type, which is several times faster, unless they outrun it."""
+    with np.errstate(over="ignore", under="ignore"):
+        total = float(np.einsum("...i,...i", values, values).sum(dtype=float))
+    if 1e-20 < total < np.inf or not values.any():
+        return total
+    return float(np.einsum("...i,...i", values, values, dtype=float).sum())
 
 
 def glance(values: np.ndarray, skip: np.ndarray | None) -> np.ndarray:
@@ -87,7 +90,7 @@ def levels_of(before: np.ndarray, skip: np.ndarray | None, exact: np.ndarray | N
     if skip is not None:
         offsets[skip] = 0
     mean = float(np.einsum("...i->...", offsets).sum(dtype=float)) / count
-    variance = max(sum_of_squares(offsets, before.dtype) / count - mean * mean, 0)
+    variance = max(sum_of_squares(offsets) / count - mean * mean, 0)
     levels = Levels(Moments(count, middle + mean, variance), low, high)
     if exact is not None:
         levels.exact, levels.rounding = moments(exact), moments(np.rint(exact) - exact)

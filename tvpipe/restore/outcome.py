@@ -42,7 +42,7 @@ class TileNote:
         if skip is not None:
             residual[skip] = 0
         skipped = 0 if skip is None else int(np.count_nonzero(skip))
-        self.residual_squares += sum_of_squares(residual, before.dtype)
+        self.residual_squares += sum_of_squares(residual)
         self.known += residual.size - skipped
         self.unknown += skipped
         at = np.unravel_index(np.abs(residual, out=residual).argmax(), residual.shape)
