@@ -1,7 +1,7 @@
 """Compare the inputs with what an output folder holds, and decide what is left to do."""
 
 import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from tvpipe.batch.assignment import Assignment, Setup
@@ -58,7 +58,7 @@ class Plan:
 
 
 def _other_settings(plan: Plan, number: int) -> SettingsError:
-    changes: Iterable[str] = differences(plan.history.known[number], plan.setup.settings)
+    changes = differences(plan.history.known[number], plan.setup.settings)
     lines = [
         f"{plan.setup.folder.root} holds results made with other settings:",
         *(f"  {each}" for each in changes),

@@ -45,13 +45,6 @@ def overlap(a: Region, b: Region) -> Region | None:
     return common if all(part.start < part.stop for part in common) else None
 
 
-def enclose(a: Region, b: Region) -> Region:
-    return tuple(
-        slice(min(one.start, other.start), max(one.stop, other.stop))
-        for one, other in zip(a, b, strict=True)
-    )
-
-
 def blocks(region: Region, block: Shape) -> Iterator[tuple[Shape, Region]]:
     """The place and full extent of each block of a regular grid that a region touches."""
     first = [part.start // size for part, size in zip(region, block, strict=True)]

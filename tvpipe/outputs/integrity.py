@@ -128,11 +128,11 @@ def examine(result: Location, *, checksum: bool = False, decode: bool = False) -
     """Raises Damaged unless every part is there and whole, and with `decode`, readable."""
     if not is_store(result):
         [tally] = yield [Task(partial(_examine_file, result, checksum, decode))]
-        return Tally(*tally)
+        return tally
     [(arrays, counts)] = yield [Task(partial(_survey, result))]
     if not (result.is_local or checksum or decode):
         # An object is written whole or not at all.
-        return Tally(*counts)
+        return counts
     sums = yield [
         Task(
             partial(
@@ -142,7 +142,7 @@ def examine(result: Location, *, checksum: bool = False, decode: bool = False) -
         for array in arrays
         for i in range(0, len(array), _BLOCKS_A_TASK)
     ]
-    return Tally(*counts)._replace(checksum=sum(sums) % 2**32 if checksum else None)
+    return counts._replace(checksum=sum(sums) % 2**32 if checksum else None)
 
 
 def verify(result: Location, tally: Tally | None) -> Stages[None]:

@@ -63,8 +63,10 @@ def _moved(
         for name in orphans.get(image.name, ()):
             old = Location(held[name].source, image.location.options)
             root = Location(old.path.removesuffix(image.name).rstrip("/") or "/", old.options)
-            made_from = (held[name].fingerprint, *holdings.folder.drafts_of(name).names())
-            same = any(is_version_in(image.version, each) for each in made_from)
+            same = is_version_in(image.version, held[name].fingerprint) or any(
+                is_version_in(image.version, draft)
+                for draft in holdings.folder.drafts_of(name).names()
+            )
             is_link = old.is_local and os.path.realpath(old.path) == os.path.realpath(path)
             # A folder that this run names has not moved, though it may be unmounted.
             if is_link or (not _is_there(old) and (same or (root not in named and is_empty(root)))):

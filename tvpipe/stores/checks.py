@@ -79,6 +79,7 @@ def arrays_of(store: Location) -> list[Array]:
             chunk = own["codecs"][0]["configuration"]["chunk_shape"] if sharded else block
             chunks = prod(_counts(block, chunk)) if sharded else 0
             arrays.append(Array(level, _counts(own["shape"], block), chunks))
+        # A list of no levels fails here, as damage.
         return [arrays[0], *arrays[1:]]
 
 
