@@ -50,6 +50,19 @@ def test_a_dot_in_every_colour_is_a_star_and_a_dot_in_one_is_a_fault():
     assert tvpipe.denoise(faults, channel_axis=-1).repaired >= 54
 
 
+@pytest.mark.parametrize("density", [0.015, 0.025])
+def test_dots_in_every_colour_are_stars_however_many(density):
+    random, ground = np.random.default_rng(1), add_noise(0.3 * data.astronaut() + 20, 2)
+    dots = random.random(ground.shape[:2]) < density
+    stars, faults, light = ground.copy(), ground.copy(), random.uniform(60, 150, dots.sum())
+    stars[dots] += light[:, None]
+    faults[dots, 1] += light
+    kept = tvpipe.denoise(to_uint8(stars), channel_axis=-1)
+    assert kept.repaired == 0
+    assert np.mean((kept.image - ground)[dots]) > 0.9 * light.mean()
+    assert tvpipe.denoise(to_uint8(faults), channel_axis=-1).repaired > 0.9 * dots.sum()
+
+
 @pytest.mark.parametrize("saturated", [False, True])
 def test_one_saturated_pixel_does_not_hide_the_hot_ones(saturated):
     random, light = np.random.default_rng(3), 30 + 90 * CELLS

@@ -203,11 +203,11 @@ def survey(
     ]
     lone = _lone(scatter.outliers[~np.isin(scatter.outliers.value, explained)], scatter)
     hot, least = (lone, scatter.least_jump) if asked else _hot(lone, scatter, parts)
+    others = [other for other in colours if other != channel]
+    if not asked and (not len(hot) or (others and _in_other_channels(hot, windows, others))):
+        return found
     if hot.density > _MANY_HOT:
         return replace(found, random_valued=found.density + 1.5 * hot.density)
     if asked:
         return replace(found, isolated=max(lone.density, lone.share))
-    others = [other for other in colours if other != channel]
-    if not len(hot) or (others and _in_other_channels(hot, windows, others)):
-        return found
     return replace(found, isolated=hot.density, least_jump=least)
