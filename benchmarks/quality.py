@@ -13,10 +13,10 @@ from skimage import data
 import tvpipe
 
 
-def loss_against_best_lam(f, clean):
-    """Both results stay floats, so that rounding plays no part."""
+def loss_against_best_lam(f, clean, **options):
+    """The automatic PSNR, and plain TV's best. Both results stay floats, so that rounding plays no part."""
     f = f.astype(np.float32)
-    automatic = tvpipe.denoise(f, data_range=255)
+    automatic = tvpipe.denoise(f, data_range=255, **options)
     best = minimize_scalar(
         lambda x: -psnr(tvpipe.denoise(f, lam=np.exp(x), data_range=255).image, clean),
         bounds=(0, 8),
@@ -36,7 +36,7 @@ def colour():
     verdict(
         "photos, σ = 25, unclipped, σ given",
         np.mean(scores["unclipped"]),
-        at_least=30.2,
+        at_least=30.85,
         unit=" dB",
     )
     verdict("photos, σ = 25, clipped", np.mean(scores["clipped"]), at_least=29.1, unit=" dB")
@@ -50,9 +50,12 @@ def grey():
             name: loss_against_best_lam(noisy(clean, sigma, seed), clean)
             for seed, (name, clean) in enumerate(grey_images().items())
         }
-        print("   ", {name: round(float(best - ours), 2) for name, (ours, best) in pairs.items()})
+        print("   ", {name: round(float(ours - best), 2) for name, (ours, best) in pairs.items()})
         ours, best = np.mean(list(pairs.values()), axis=0)
-        verdict(f"grey, σ = {sigma}: {ours:.2f} dB, short by", best - ours, at_most=0.3, unit=" dB")
+        least = 0.6 if sigma == 25 else -0.3
+        verdict(
+            f"grey, σ = {sigma}: {ours:.2f} dB, above by", ours - best, at_least=least, unit=" dB"
+        )
 
 
 def camera():
@@ -61,7 +64,7 @@ def camera():
         f, clean = (np.array(Image.open(p)) for p in (path, DATA / "camera/clean" / path.name))
         scores.append((psnr(f, clean), psnr(tvpipe.denoise(f, channel_axis=-1).image, clean)))
     before, after = np.transpose(scores)
-    verdict(f"camera noise, from {before.mean():.2f} dB", after.mean(), at_least=36.9, unit=" dB")
+    verdict(f"camera noise, from {before.mean():.2f} dB", after.mean(), at_least=37.4, unit=" dB")
     verdict("camera noise, the least gain", min(after - before), at_least=0, unit=" dB")
 
 
@@ -76,7 +79,7 @@ def instruments():
     }
     for name, (most, pairs) in rows.items():
         ours, best = np.mean([loss_against_best_lam(*pair) for pair in pairs], axis=0)
-        verdict(f"{name}: {ours:.2f} dB, short by", best - ours, at_most=most, unit=" dB")
+        verdict(f"{name}: {ours:.2f} dB, above by", ours - best, at_least=-most, unit=" dB")
 
 
 def scenes():
@@ -93,7 +96,7 @@ def confocal():
         clean = tifffile.imread(DATA / "confocal" / "clean" / path.name)
         ours, best = loss_against_best_lam(tifffile.imread(path), clean)
         verdict(
-            f"confocal {path.stem}: {ours:.2f} dB, short by", best - ours, at_most=0.3, unit=" dB"
+            f"confocal {path.stem}: {ours:.2f} dB, above by", ours - best, at_least=0.2, unit=" dB"
         )
 
 

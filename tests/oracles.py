@@ -4,6 +4,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sparse
 import scipy.sparse.linalg
+from scipy import ndimage
 
 OPPONENT = np.diag([0.4, 1, 1]) @ (
     np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
@@ -26,6 +27,7 @@ class Objective:
     """TV(u) + Σ λwF(u, f) for cvxpy, with the constant that makes Poisson's F vanish at f."""
 
     def __init__(self, f, lam, noise="gaussian", weights=1, tv="isotropic", mix=None, scales=None):
+        """`tv` is a name, or a function of the slopes, the shape and the scales."""
         self.shape = f.shape
         data = self.data = f.reshape(len(f), -1).astype(float)
         u = self.u = cp.Variable(data.shape)
@@ -33,6 +35,8 @@ class Objective:
         slopes = [mixed @ matrix.T for matrix in difference_matrices(f.shape[1:], scales)]
         groups = [cp.vstack(slopes)] if tv == "isotropic" else slopes
         variation = sum(cp.sum(cp.norm(group, 2, axis=0)) for group in groups)
+        if callable(tv):
+            variation = tv(slopes, f.shape[1:], scales)
         misfit = {
             "gaussian": lambda: cp.square(u - data) / 2,
             "laplace": lambda: cp.abs(u - data),
@@ -54,6 +58,69 @@ class Objective:
         problem = cp.Problem(cp.Minimize(self.expression), constraints)
         problem.solve(solver=cp.CLARABEL)
         return self.u.value.reshape(self.shape).copy(), problem.value
+
+
+def steering(grey, slope, known=1):
+    """Each pixel's matrix, of largest eigenvalue 1, and its weight, as docs/models.md has them."""
+    known = np.broadcast_to(known, grey.shape).astype(float)
+
+    def blur(values, width):
+        sums = (
+            ndimage.gaussian_filter(a, width, mode="constant", truncate=2.5)
+            for a in (values * known, known)
+        )
+        return next(sums) / (next(sums) + 1e-18)
+
+    smooth = blur(grey, 1.0).ravel()
+    g = (
+        np.stack(
+            [(matrix @ smooth).reshape(grey.shape) for matrix in difference_matrices(grey.shape)]
+        )
+        / slope
+    )
+    g /= np.maximum(np.hypot(*g) / 6, 1)
+    tensor = np.array([[blur(a * b, 1.8).ravel() for a in g] for b in g]).T
+    mu, vectors = np.linalg.eigh(tensor)
+    weights = (1 + mu) ** np.array([-1 / 4, -5 / 8])
+    matrices = vectors * (weights / weights[:, :1])[:, None] @ vectors.transpose(0, 2, 1)
+    return matrices, 1.75 * weights[:, 0]
+
+
+def directional(grey, slope, epsilon, known=1):
+    matrices, b = steering(grey, slope, known)
+
+    def variation(slopes, shape, scales):
+        steered = [sum(slopes[j] @ sparse.diags(matrices[:, i, j]) for j in (0, 1)) for i in (0, 1)]
+        length = cp.norm(cp.vstack(steered), 2, axis=0)
+        return (epsilon * b**2 / 2) @ cp.huber(cp.multiply(length, 1 / (epsilon * b)), 1)
+
+    return variation
+
+
+def tgv(alpha):
+    """Σ|∇u − v| + α|Ev|. A term that needs a pixel outside the image is left out."""
+
+    def variation(slopes, shape, scales):
+        matrices, places = (
+            difference_matrices(shape, scales),
+            np.indices(shape).reshape(len(shape), -1),
+        )
+
+        def with_room(axis, values, room):
+            return values @ sparse.diags((places[axis] + room < shape[axis]).astype(float))
+
+        v = [with_room(a, cp.Variable(slope.shape), 1) for a, slope in enumerate(slopes)]
+        jumps = [slope - own for slope, own in zip(slopes, v, strict=True)]
+        strains = [
+            with_room(a, v[a] @ matrices[a].T, 2)
+            if a == b
+            else (v[a] @ matrices[b].T + v[b] @ matrices[a].T) / 2
+            for a, b in np.ndindex(len(shape), len(shape))
+        ]
+        first, second = (cp.sum(cp.norm(cp.vstack(each), 2, axis=0)) for each in (jumps, strains))
+        return first + alpha * second
+
+    return variation
 
 
 def rof(f, lam, iterations=3000):

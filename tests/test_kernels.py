@@ -9,7 +9,7 @@ import pytest
 ASSEMBLY = """
 import numpy as np, tvpipe
 from tvpipe.kernels.compiler import _kernels
-tvpipe.denoise(np.eye(40), lam=1.5, noise="{noise}")
+tvpipe.denoise(np.eye(40), lam=1.5, **{options})
 for name, kernel in _kernels.items():
     if name.startswith("primal_dual"):
         print(*kernel.inspect_asm().values())
@@ -27,9 +27,11 @@ def python(code, **environment):
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
-@pytest.mark.parametrize("noise", ["gaussian", "laplace"])
-def test_the_inner_loops_use_vector_instructions(noise, tmp_path):
-    assembly = python(ASSEMBLY.format(noise=noise), NUMBA_CACHE_DIR=str(tmp_path))
+@pytest.mark.parametrize(
+    "options", [{}, {"noise": "laplace"}, {"tv": "directional"}, {"tv": "tgv"}]
+)
+def test_the_inner_loops_use_vector_instructions(options, tmp_path):
+    assembly = python(ASSEMBLY.format(options=options), NUMBA_CACHE_DIR=str(tmp_path))
     arithmetic = r"\bv?(?:add|sub|mul|max|min|r?sqrt|fn?m(?:add|sub)\d+)"
     packed, scalar = (
         len(re.findall(rf"{arithmetic}{kind}\b", assembly)) for kind in ("ps", "s[sd]")

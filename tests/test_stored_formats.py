@@ -1,5 +1,6 @@
 """What earlier releases stored must open in this one. Never edit tests/stored: add to it."""
 
+import json
 import os
 import shutil
 from pathlib import Path
@@ -8,11 +9,19 @@ import numpy as np
 import pytest
 
 import tvpipe
-from tests.helpers import ROOT, cli, manifest, pixels, rms
+from tests.helpers import ROOT, cli, manifest, noisy_camera, pixels, rms
 from tests.test_tiff import opened
+from tvpipe.core.location import Location
+from tvpipe.outputs.ledger import FileLedger
+from tvpipe.tuning.choose import Choice
 
 # By the version of the job state. Each has one image finished, and one with its last tile done.
-SAMPLES = {"1": {"lam": 14, "tile": 1024}, "1-tuned": {"tile": 1024}, "2": {"tile": 1024}}
+SAMPLES = {
+    "1": {"lam": 14, "tile": 1024},
+    "1-tuned": {"tile": 1024},
+    "2": {"tile": 1024},
+    "3": {"tile": 1024, "tv": "directional"},
+}
 
 
 def write_inputs(sample):
@@ -49,7 +58,8 @@ def test_an_interrupted_run_resumes_with_nothing_redone(sample):
     assert Path("out/unfinished.npy.ome.zarr/0/c/1/1").stat().st_mtime_ns == stamp
     assert manifest("out")["finished.npy.ome.zarr"] == before
     for name, record in manifest("out").items():
-        expected = tvpipe.denoise(np.load(record["source"]), **SAMPLES[sample]).image
+        options = {"tv": "isotropic"} | SAMPLES[sample]
+        expected = tvpipe.denoise(np.load(record["source"]), **options).image
         assert opened(f"out/{name}").info.own_shape == expected.shape
         if sample == "1" or name.startswith("unfinished"):
             assert rms(pixels(f"out/{name}") - expected.astype(float)) < 0.6
@@ -62,6 +72,35 @@ def test_an_interrupted_run_resumes_with_nothing_redone(sample):
 def test_an_option_that_an_earlier_release_lacked_is_another_setting(option):
     with pytest.raises(tvpipe.SettingsError, match=f"{next(iter(option))}: was "):
         tvpipe.run(unpack("1-tuned"), **option)
+
+
+@pytest.mark.parametrize("sample", ["1-tuned", "2"])
+def test_a_folder_from_before_auto_stays_isotropic_until_it_is_overwritten(sample):
+    recipe = unpack(sample)
+    shutil.rmtree("out/.tvpipe/work")
+    np.save("in/unfinished.npy", noisy_camera(200, 200))
+    with pytest.raises(tvpipe.SettingsError, match="tv: was isotropic, now auto"):
+        tvpipe.run(recipe, tv="auto")
+    assert [tvpipe.run(recipe).done for _ in range(2)] == [1, 0]
+    assert manifest("out")["unfinished.npy.ome.zarr"]["tv"] == "isotropic"
+    assert tvpipe.run(recipe, overwrite=True).done == 2
+    assert manifest("out")["unfinished.npy.ome.zarr"]["tv"] == "directional"
+    assert tvpipe.run(recipe).up_to_date == 2
+
+
+def test_an_overwrite_that_the_release_began_is_resumed_with_isotropic_tv():
+    recipe, path = unpack("1-tuned"), Path("out/.tvpipe/job.json")
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"overwriting": True}))
+    assert tvpipe.run(recipe, overwrite=True).done == 1
+    assert manifest("out")["unfinished.npy.ome.zarr"]["tv"] == "isotropic"
+
+
+def test_a_draft_of_the_release_keeps_its_anisotropic_tv():
+    unpack("1")
+    [path] = Path("out").glob(".tvpipe/work/**/choice")
+    path.write_text(path.read_text().replace('"isotropic": true', '"isotropic": false'))
+    choice = FileLedger(Location.parse(str(path.parent), {})).load("choice", Choice)
+    assert choice.models[0].regulariser.name == "anisotropic"
 
 
 def test_damage_is_noticed_in_a_result_that_has_no_tally():

@@ -10,6 +10,7 @@ from tests.helpers import add_noise, noisy_camera, patch, rms
 from tvpipe.core.geometry import Tiling, grow, within
 from tvpipe.solvers import seams
 from tvpipe.solvers.problem import Method, Problem
+from tvpipe.solvers.regularisers import PLAIN
 from tvpipe.solvers.solve import solve
 
 
@@ -44,7 +45,7 @@ def test_the_tiles_gaps_add_up_to_the_gap_of_the_assembled_image(shape, halo):
         total += solution.gap.value
     for index, own in enumerate(faces):
         around = {side: faces[i] for side, i in tiling.neighbours(index, volume).items()}
-        total += sum(seams.excess(own, around, True, z_scale).values())
+        total += sum(seams.excess(own, around, PLAIN, z_scale).values())
 
     scales = (1, 1, z_scale)[:axes]
     slopes = [

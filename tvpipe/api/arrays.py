@@ -50,6 +50,9 @@ class Result:
     largest_change: float | None = None
     largest_change_at: tuple[int, ...] | None = None
     """An index into `image`; None if nothing changed."""
+    tv: str | None = None
+    """The regulariser, such as "directional"; one for each channel if they differ."""
+    stiffness: tuple[float | None, ...] | None = None
 
 
 def denoise(
@@ -69,8 +72,8 @@ def denoise(
     is measured and the model and λ are chosen. The solver stops on the duality gap.
 
     `options` are the command line's model, solver and tile options: noise, lam, sigma, tune,
-    strength, tv, color, anscombe, volume, data_range, solver, tol, max_iter, tile and halo.
-    Leading axes are independent planes unless `volume=True`; `spacing` is then a voxel's size
+    strength, tv, stiffness, color, anscombe, volume, data_range, solver, tol, max_iter, tile and
+    halo. Leading axes are independent planes unless `volume=True`; `spacing` is then a voxel's size
     in z, y and x. Three channels are taken as RGB; any other number are solved separately.
     NaN and `nodata` values are missing, and stay. A Dask or Zarr array gives a lazy `image`.
 
@@ -97,8 +100,8 @@ def inpaint(
 
     `mask` may lack the channel axis and leading axes; "nodata" marks the missing pixels.
     `method="h1"` minimises Σ|∇u|² instead. Known pixels stay as they are, unless `lam` asks
-    for them to be denoised. The other `options` are tv, color, volume, data_range, solver,
-    tol, max_iter, tile and halo, as for `denoise`.
+    for them to be denoised. The other `options` are tv, stiffness, color, volume, data_range,
+    solver, tol, max_iter, tile and halo, as for `denoise`.
 
     >>> flat = np.full((8, 8), 7.0)
     >>> float(inpaint(flat, np.eye(8, dtype=bool)).image[3, 3])
@@ -194,4 +197,6 @@ def _result(image: Any, outcome: Outcome, source: ArrayImage) -> Result:
         change=outcome.change,
         largest_change=outcome.largest_change,
         largest_change_at=None if at is None else layout.position(dict(zip(axes, at, strict=True))),
+        tv=outcome.tv,
+        stiffness=None if outcome.stiffness is None else tuple(outcome.stiffness),
     )

@@ -10,7 +10,7 @@ from tvpipe.batch.plan import Plan
 from tvpipe.core.errors import ImageError
 from tvpipe.core.geometry import Tiling
 from tvpipe.core.image import ImageInfo
-from tvpipe.restore.tile_size import BYTES_A_SAMPLE
+from tvpipe.restore.tile_size import bytes_a_sample
 
 _IDLE_WORKER = 250_000_000
 """Bytes: the libraries, and the cache of decoded TIFF tiles."""
@@ -38,11 +38,13 @@ def estimate(plan: Plan) -> Iterator[Estimate]:
                 info = each.image(setup, series).info
                 result, tiles = final_info(setup.recipe, info), tiles_for(setup, info)
                 check(setup, each, each.image(setup, series))
+                steps = zip(setup.recipe.steps, tiles, strict=True)
+                working = [bytes_a_sample(step) * prod(tile) for step, tile in steps]
                 yield Estimate(
                     each.name,
                     info,
                     tiles=sum(len(Tiling(info.shape, tile)) for tile in tiles),
-                    memory=_IDLE_WORKER + BYTES_A_SAMPLE * info.shape[1] * max(map(prod, tiles)),
+                    memory=_IDLE_WORKER + info.shape[1] * max(working),
                     output_bytes=result.nbytes * (4 if format_.reduced else 3) // 3,
                 )
         except (ImageError, OSError) as error:

@@ -135,8 +135,9 @@ def _decide(plan: Plan, request: Request, holdings: Holdings, assignment: Assign
 
 
 def make_plan(request: Request) -> Plan:
-    recipe, folder, site = request.recipe, request.folder, request.site
+    folder, site = request.folder, request.site
     history = History.of(folder)
+    recipe = history.as_meant(request.recipe)
     holdings, drafts = Holdings(folder, history), set(folder.drafts.names())
     number = history.number(recipe.computation())
     if not (drafts or any(held.paths for held in holdings.held.values())):

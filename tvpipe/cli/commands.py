@@ -55,6 +55,7 @@ _INPAINT = {"mask": o.Mask, "method": o.Method}
 _RESTORE = {
     "lam": o.Lam,
     "tv": o.Tv,
+    "stiffness": o.Stiffness,
     "color": o.Color,
     "weights": o.Weights,
     "volume": o.Volume,

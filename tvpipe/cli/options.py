@@ -44,7 +44,12 @@ Strength = Annotated[
     Text, _value(_MODEL, "NUMBER", "Scales the tuned smoothing: 2 is more, 0.5 less. Default: 1.")
 ]
 Tune = Annotated[Text, _value(_MODEL, "NAME", "How λ is chosen: sure (default) or discrepancy.")]
-Tv = Annotated[Text, _value(_MODEL, "NAME", "isotropic (default) or anisotropic.")]
+Tv = Annotated[
+    Text, _value(_MODEL, "NAME", "auto (default), isotropic, anisotropic, directional or tgv.")
+]
+Stiffness = Annotated[
+    Text, _value(_MODEL, "NUMBER", "TGV's cost of a change of slope. Default: 0.5 or 2, by SURE.")
+]
 Color = Annotated[Text, _value(_MODEL, "NAME", "auto (default), coupled, opponent or separate.")]
 Weights = Annotated[
     Text, _value(_MODEL, "PATH", "A map that multiplies λ: a file, or a folder matched by name.")

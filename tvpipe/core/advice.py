@@ -99,3 +99,9 @@ def unconverged(iterations: int) -> str:
 
 def open_seams(halo: int) -> str:
     return f"the seams between tiles exceed tol, and were left: try --halo {max(2 * halo, 32)}"
+
+
+NOT_STEERED = (
+    "random-valued impulses would mislead directional TV, so isotropic TV removed them: "
+    "give --noise gaussian to steer all the same"
+)

@@ -42,7 +42,10 @@ class Step(Settings):
 
 class Restore(Step):
     lam: PerChannel | None = None
-    tv: Annotated[Literal["isotropic", "anisotropic"], Choice] = "isotropic"
+    tv: Annotated[Literal["auto", "isotropic", "anisotropic", "directional", "tgv"], Choice] = (
+        "auto"
+    )
+    stiffness: Annotated[Positive, Field(ge=0.1, le=10)] | None = None
     color: Annotated[Literal["auto", "coupled", "opponent", "separate"], Choice] = "auto"
     weights: Text | None = None
     volume: bool = False
@@ -51,10 +54,28 @@ class Restore(Step):
     max_iter: Annotated[Whole, Field(ge=1)] | None = None
     halo: Annotated[Whole, Field(ge=0)] | None = None
 
+    @property
+    def chooses_tv(self) -> bool:
+        """Whether auto can mean anything but isotropic."""
+        return False
+
+    def as_recipe(self) -> dict[str, Any]:
+        recipe = super().as_recipe()
+        if self.tv == "auto" and not self.chooses_tv:
+            recipe[self.name]["tv"] = "isotropic"
+        return recipe
+
     def conflicts(self) -> list[str]:
+        found = []
         if self.volume and self.solver != "primal-dual":
-            return [f"solver {self.solver} cannot solve a volume: primal-dual can"]
-        return []
+            found.append(f"solver {self.solver} cannot solve a volume: primal-dual can")
+        if self.tv in ("directional", "tgv") and self.solver != "primal-dual":
+            found.append(f"solver {self.solver} cannot do tv {self.tv}: primal-dual can")
+        if self.tv == "directional" and self.volume:
+            found.append("tv directional is for planes: leave out volume, or use isotropic or tgv")
+        if self.stiffness and self.tv != "tgv":
+            found.append("stiffness is for tv tgv")
+        return found
 
 
 class Denoise(Restore):
@@ -75,8 +96,25 @@ class Denoise(Restore):
             return SOLVER_MODELS[self.solver][0]
         return "laplace" if self.noise == "impulse" else self.noise
 
+    @property
+    def chooses_tv(self) -> bool:
+        by_risk = self.lam is None and self.tune == "sure" and self.solver == "primal-dual"
+        return self.tv == "auto" and by_risk and self.fidelity == "gaussian" and not self.anscombe
+
+    @property
+    def measures(self) -> bool:
+        """Whether anything depends on the noise in the image."""
+        steered = self.tv == "directional" or (self.tv == "tgv" and self.stiffness is None)
+        return self.lam is None or self.anscombe or steered
+
     def conflicts(self) -> list[str]:
         found = super().conflicts()
+        if self.tv == "directional" and self.fidelity != "gaussian":
+            found.append(
+                f"tv directional needs the gaussian model, not {self.fidelity}: "
+                + ("add anscombe, or " if self.fidelity == "poisson" else "")
+                + "use isotropic or tgv"
+            )
         if self.fidelity not in SOLVER_MODELS[self.solver]:
             able = [name for name, models in SOLVER_MODELS.items() if self.fidelity in models]
             found.append(
@@ -112,6 +150,12 @@ class Inpaint(Restore):
             found.append(f"solver {self.solver} cannot inpaint: primal-dual and split-bregman can")
         if self.color == "opponent":
             found.append("color opponent is for denoising: use coupled or separate")
+        if self.method == "h1" and self.tv in ("directional", "tgv"):
+            found.append(f"method h1 has no tv: leave out one of h1 and {self.tv}")
+        if self.tv == "directional" and self.lam is not None:
+            found.append(
+                "tv directional fills holes only: leave out lam, and denoise in a second step"
+            )
         if self.weights and self.lam is None:
             found.append("weights need lam: without it, known pixels do not change")
         return found

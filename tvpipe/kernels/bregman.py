@@ -33,7 +33,7 @@ def _coupling(u: Any, d: Any, b: Any, grid: Grid, y: int, c: int, x: int) -> Any
 
 def d_subproblem(variant: Variant) -> Any:
     """d ← shrink(∇u + b, 1/γ). The part taken off, times γ, is a feasible dual p."""
-    channels, axes_in_norm = variant.channels, 2 if variant.isotropic else 1
+    channels, axes_in_norm = variant.channels, variant.axes_in_norm
     components = 2 * channels
 
     def shrink(u: Any, d: Any, b: Any, p: Any, grid: Any, gamma: float) -> None:

@@ -12,7 +12,7 @@ def iterate(variant: Variant) -> Any:
 
     This p is the negative of the paper's, as in the other solvers.
     """
-    channels, axes_in_norm = variant.channels, 2 if variant.isotropic else 1
+    channels, axes_in_norm = variant.channels, variant.axes_in_norm
     components = 2 * channels
 
     def chambolle(u: Any, p: Any, f: Any, lam: Any, grid: Any, step: float, count: int) -> None:

@@ -13,7 +13,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "num
 
 # Numba's cache notices edits to a kernel's own file, not to the helpers that it inlines.
 _SOURCES = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
 ).hexdigest()[:8]
 
 _kernels: dict[str, Any] = {}
@@ -26,7 +26,8 @@ def kernel(function: Callable[..., Any]) -> Any:
     A closure is compiled once for each set of values that it closes over. Those are
     constants to the compiler, which removes the branches that they rule out.
     """
-    constants = [str(cell.cell_contents) for cell in function.__closure__ or ()]
+    values = [cell.cell_contents for cell in function.__closure__ or ()]
+    constants = [str(getattr(value, "__name__", value)).rpartition(".")[2] for value in values]
     name = "_".join([function.__name__, *constants, _SOURCES])
     with _lock:
         if name not in _kernels:
@@ -43,3 +44,8 @@ def inline(function: Callable[..., Any]) -> Any:
     """A helper that becomes part of each kernel that calls it."""
     options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
     return numba.njit(**options)(function)
+
+
+def part(function: Callable[..., Any]) -> Any:
+    """A helper that is pasted in before typing, so that its loops have the kernel's constants."""
+    return numba.njit(inline="always", **_OPTIONS)(function)

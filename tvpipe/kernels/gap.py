@@ -4,39 +4,30 @@ from typing import Any
 
 from tvpipe.kernels import fidelity
 from tvpipe.kernels.compiler import kernel
-from tvpipe.kernels.simd import LANES, load, sqrt, total, where_greater, zeros
+from tvpipe.kernels.simd import LANES, load, maximum, minimum, store, total, where_greater, zeros
 from tvpipe.kernels.stencil import Variant, difference, divergence, neighbours
 
 
 def measure(variant: Variant) -> Any:
     """The kernel that sums the duality gap, and the energy, over some rows and columns."""
-    model, channels, axes, isotropic, weighted = variant
+    model, channels, axes, weighted, regulariser, axes_in_norm = variant
 
     def duality_gap(
-        u: Any, p: Any, f: Any, w: Any, lam: Any, grid: Any, extremes: Any, rows: Any, columns: Any
+        u: Any, p: Any, own: Any, f: Any, w: Any, lam: Any, grid: Any, extremes: Any, core: Any
     ) -> tuple[float, float]:
+        (rows, columns), sizes = core, (axes, channels, axes_in_norm)
         gap_sum = energy_sum = 0.0
         for row in rows:
             near = neighbours(grid, row // grid.height, row % grid.height)
             row_gap = row_energy = zeros(u)
             for x in range(0, u.shape[2] - LANES, LANES):
-                # |∇u| − ∇u·p
-                variation = pairing = norm = zeros(u)
-                for axis in range(axes):
-                    for c in range(channels):
-                        slope = difference(u, grid, near, row, axis, c, x)
-                        norm += slope * slope
-                        pairing += slope * load(p, (row, axis, c, x))
-                    if not isotropic or axis == axes - 1:
-                        variation += sqrt(norm)
-                        norm = zeros(u)
-                gap, energy = variation - pairing, variation
-
+                energy, gap = regulariser.gap(u, p, own, (grid, near, row), x, sizes)
                 for c in range(channels):
                     value, data = load(u, (row, c, x)), load(f, (row, c, x))
                     weight = lam[c] * load(w, (row, c, x)) if weighted else zeros(u) + lam[c]
                     d = divergence(p, grid, near, row, axes, c, x)
-                    low, high = extremes[c, 0], extremes[c, 1]
+                    low = maximum(value - extremes[c, 2], extremes[c, 0])
+                    high = minimum(value + extremes[c, 2], extremes[c, 1])
                     gap += fidelity.gap(model, value, data, d, lam[c], weight, low, high)
                     energy += weight * fidelity.misfit(model, value, data)
 
@@ -48,3 +39,18 @@ def measure(variant: Variant) -> Any:
         return gap_sum, energy_sum
 
     return kernel(duality_gap)
+
+
+@kernel
+def operators(u: Any, p: Any, grid: Any, rows: Any, first: int, out: Any) -> None:
+    """∇u, and after it div p, in some rows and from the column `first` on."""
+    axes = p.shape[1]
+    for index, row in enumerate(rows):
+        near = neighbours(grid, row // grid.height, row % grid.height)
+        for c in range(u.shape[1]):
+            for x in range(0, out.shape[3], LANES):
+                for axis in range(axes):
+                    store(
+                        out, (axis, c, index, x), difference(u, grid, near, row, axis, c, first + x)
+                    )
+                store(out, (axes, c, index, x), divergence(p, grid, near, row, axes, c, first + x))

@@ -1,48 +1,31 @@
-"""Chambolle and Pock's primal-dual iteration, for every model."""
+"""Chambolle and Pock's primal-dual iteration, for every model and regulariser."""
 
 from typing import Any
 
 from tvpipe.kernels import fidelity
 from tvpipe.kernels.compiler import kernel
-from tvpipe.kernels.simd import LANES, load, maximum, registers, sqrt, store, zeros
-from tvpipe.kernels.stencil import Variant, difference, divergence, neighbours
+from tvpipe.kernels.simd import LANES, load, registers, store, zeros
+from tvpipe.kernels.stencil import Variant, divergence, neighbours
 
 VOLUME_BAND = 32
 """Rows of a volume that go through all its slices together. Measured: 8 is 15% slower."""
 
 
 def iterate(variant: Variant) -> Any:
-    """The kernel that makes one iteration for each row (σ, τ, θ) of `steps`.
+    """The kernel that makes one iteration for each row (σ, τ, θ, …) of `steps`.
 
     It makes them all in one pass. Each follows the last at the least distance that the
     stencil allows, one row and one slice, so it finds its data still in the cache.
     """
-    model, channels, axes, isotropic, weighted = variant
-    components = axes * channels
-    axes_in_norm = axes if isotropic else 1
+    model, channels, axes, weighted, regulariser, axes_in_norm = variant
+    components = 2 * axes * channels
     band = 1 if axes == 2 else VOLUME_BAND
 
     def primal_dual(
-        u: Any, u_bar: Any, p: Any, f: Any, w: Any, lam: Any, grid: Any, steps: Any
+        u: Any, u_bar: Any, p: Any, own: Any, f: Any, w: Any, lam: Any, grid: Any, steps: Any
     ) -> None:
-        width = u.shape[2] - LANES
+        width, sizes = u.shape[2] - LANES, (axes, channels, axes_in_norm)
         ascent = registers(u, components)
-
-        def dual_step(row: int, near: Any, sigma: float) -> None:
-            """p ← the projection of p + σ∇ū onto the unit ball."""
-            for x in range(0, width, LANES):
-                for first in range(0, axes, axes_in_norm):
-                    norm = zeros(u)
-                    for axis in range(first, first + axes_in_norm):
-                        for c in range(channels):
-                            slope = difference(u_bar, grid, near, row, axis, c, x)
-                            q = load(p, (row, axis, c, x)) + sigma * slope
-                            ascent[axis * channels + c] = q
-                            norm += q * q
-                    shrink = 1 / sqrt(maximum(norm, 1))
-                    for axis in range(first, first + axes_in_norm):
-                        for c in range(channels):
-                            store(p, (row, axis, c, x), ascent[axis * channels + c] * shrink)
 
         def primal_step(row: int, near: Any, tau: float, theta: float) -> None:
             """u ← prox(u + τ div p), and ū ← u + θ(u − previous u)."""
@@ -63,8 +46,10 @@ def iterate(variant: Variant) -> Any:
                 for k in range(max(front - grid.depth + 1, 0), min(front + 1, count)):
                     z = front - k
                     for y in range(max(top - k, 0), min(top - k + band, grid.height)):
-                        near = neighbours(grid, z, y)
-                        dual_step(z * grid.height + y, near, steps[k, 0])
-                        primal_step(z * grid.height + y, near, steps[k, 1], steps[k, 2])
+                        row, near = z * grid.height + y, neighbours(grid, z, y)
+                        at, step = (grid, near, row), steps[k]
+                        regulariser.dual_step(u_bar, p, own, at, step, sizes, ascent)
+                        regulariser.primal_step(p, own, at, step, sizes)
+                        primal_step(row, near, step[1], step[2])
 
     return kernel(primal_dual)

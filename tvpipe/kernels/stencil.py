@@ -5,10 +5,11 @@ x, y, z. The rows of a volume follow each other, slice by slice, and one row of 
 last. Rows are padded with zeros to whole vectors and one more, so no inner loop has a branch.
 """
 
+from types import ModuleType
 from typing import Any, NamedTuple
 
 from tvpipe.kernels.compiler import inline
-from tvpipe.kernels.simd import load
+from tvpipe.kernels.simd import load, zeros
 
 
 class Variant(NamedTuple):
@@ -17,8 +18,10 @@ class Variant(NamedTuple):
     model: int
     channels: int
     axes: int
-    isotropic: bool
     weighted: bool
+    regulariser: ModuleType
+    """One of `regularisers`."""
+    axes_in_norm: int
 
 
 class Grid(NamedTuple):
@@ -30,9 +33,23 @@ class Grid(NamedTuple):
     """The size of a pixel over the distance between slices."""
 
 
+class Own(NamedTuple):
+    """What a regulariser keeps beside u and p. Its module says what they hold."""
+
+    variables: Any
+    """[row, variable and channel, x]."""
+    steering: Any
+    """[row, entry, x], fixed before the solve."""
+    constants: Any
+
+
+Place = tuple[Grid, Any, int]
+"""The grid, a row's `neighbours`, and that row."""
+
+
 @inline
 def neighbours(grid: Grid, z: int, y: int) -> Any:
-    """The rows after this one in y and z, then those before it.
+    """The rows after this one in y and z, those before it, and how many follow in each.
 
     Past a border, the next row is this one, so that the difference is zero, and the
     previous row is the row of zeros.
@@ -43,7 +60,14 @@ def neighbours(grid: Grid, z: int, y: int) -> Any:
         row + grid.height if z + 1 < grid.depth else row,
         row - 1 if y > 0 else zero_row,
         row - grid.height if z > 0 else zero_row,
+        grid.height - 1 - y,
+        grid.depth - 1 - z,
     )
+
+
+@inline
+def has_next(grid: Grid, near: Any, row: int, axis: int, x: int) -> Any:
+    return load(grid.inner, (0, x)) if axis == 0 else zeros(grid.inner) + int(near[axis - 1] != row)
 
 
 @inline
@@ -54,6 +78,17 @@ def difference(u: Any, grid: Grid, near: Any, row: int, axis: int, c: int, x: in
     if axis == 1:
         return load(u, (near[0], c, x)) - here
     return (load(u, (near[1], c, x)) - here) * grid.z_scale
+
+
+@inline
+def backward(field: Any, grid: Grid, near: Any, row: int, axis: int, c: int, x: int) -> Any:
+    """The negative adjoint of `difference`, for a field that is zero wherever that must be."""
+    here = load(field, (row, c, x))
+    if axis == 0:
+        return here - load(field, (row, c, x - 1))
+    if axis == 1:
+        return here - load(field, (near[2], c, x))
+    return (here - load(field, (near[3], c, x))) * grid.z_scale
 
 
 @inline

@@ -4,12 +4,17 @@ from collections.abc import Collection
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from tvpipe.core.recipe import Recipe
 from tvpipe.outputs import removal
 from tvpipe.outputs.folder import FORMAT, OutputFolder
 
 Settings = dict[str, Any]
 
-_ADDED: dict[str, Settings] = {"job": {"nodata": None}, "denoise": {"strength": 1.0}}
+_ADDED: dict[str, Settings] = {
+    "job": {"nodata": None},
+    "denoise": {"strength": 1.0, "stiffness": None},
+    "inpaint": {"stiffness": None},
+}
 """Options that earlier releases lacked, with the values that do what those did."""
 
 
@@ -44,13 +49,38 @@ class History:
     """Those of the last run that ended with a result, or else of the first."""
     overwriting: int | None = None
     """Those of an --overwrite that has not ended."""
+    before_auto: int = 0
+    """How many of the settings date from when tv was isotropic unless given."""
 
     @classmethod
     def of(cls, folder: OutputFolder) -> "History":
         job = folder.job()
         if job.get("format") == 1:
-            return cls([job["settings"]], 0, 0 if job.get("overwriting") else None)
-        return cls(job["known"], job["settled"], job["overwriting"]) if job else cls()
+            return cls([job["settings"]], 0, 0 if job.get("overwriting") else None, 1)
+        if not job:
+            return cls()
+        before_auto = job.get("before_auto", len(job["known"]))
+        return cls(job["known"], job["settled"], job["overwriting"], before_auto)
+
+    def as_meant(self, recipe: Recipe) -> Recipe:
+        """A command that gave no tv before there was auto goes on with isotropic TV.
+
+        An --overwrite that begins now takes today's default.
+        """
+        steps = [
+            step.model_copy(update={"tv": "isotropic"})
+            if hasattr(step, "tv") and "tv" not in step.model_fields_set
+            else step
+            for step in recipe.steps
+        ]
+        earlier = recipe.model_copy(update={"steps": tuple(steps)})
+        if not recipe.overwrite:
+            return earlier if self.settled < self.before_auto else recipe
+        unfinished = self.overwriting is not None and self.overwriting < self.before_auto
+        resumes = unfinished and not differences(
+            self.known[self.overwriting or 0], earlier.computation()
+        )
+        return earlier if resumes else recipe
 
     def number(self, settings: Settings) -> int:
         for number, each in enumerate(self.known):

@@ -79,7 +79,7 @@ function showDetails(key, image) {
   if (key !== view.selected.key) return;
   const list = (values) => values && values.map((value) => number(value) || "–").join(", ");
   const facts = {
-    input: image.source, result: image.output, type: `${image.dtype} (${image.axes})`, colour: image.color,
+    input: image.source, result: image.output, type: `${image.dtype} (${image.axes})`, colour: image.color, regulariser: image.tv,
     σ: list(image.sigma), λ: list(image.lam), iterations: image.iterations, SSIM: number(image.ssim),
     noise: image.noise_kind, "pixels repaired": image.repaired,
     "largest change": image.largest_change_at && `${number(image.largest_change)} at (${image.largest_change_at.join(", ")})`,

@@ -34,7 +34,7 @@ _MOST_EMBEDDED = 16
 """Up to this many images, the page is one file that can be mailed."""
 _SIGNATURE = b'<meta name="generator" content="tvpipe">'
 _DETAILS = (
-    *("source", "output", "axes", "dtype", "color", "lam", "sigma", "iterations", "ssim"),
+    *("source", "output", "axes", "dtype", "color", "tv", "lam", "sigma", "iterations", "ssim"),
     *("tuning", "noise_curve", "noise_kind", "repaired", "largest_change", "largest_change_at"),
 )
 _COLUMNS = (

@@ -45,7 +45,8 @@ def prepare(job: Job[Denoise]) -> Stages[TileSolver]:
     choice = yield from once(job.ledger, "choice", Choice, partial(_choose, job))
     halo = max(halo_for(model, choice.sigma.get(model.channels[0])) for model in choice.models)
     halo += 2 * impulses.REACH if choice.impulses else 0
-    return TileSolver(choice, halo if job.step.halo is None else job.step.halo)
+    reach = max(model.regulariser.reach for model in choice.models)
+    return TileSolver(choice, halo if job.step.halo is None else max(job.step.halo, reach))
 
 
 def _solve(job: Job[Denoise], solver: TileSolver, index: int) -> None:

@@ -8,6 +8,7 @@ from tvpipe.core.image import Region
 from tvpipe.core.steps import Inpaint
 from tvpipe.restore.job import Job
 from tvpipe.restore.outcome import TileNote
+from tvpipe.solvers import sharpening
 from tvpipe.solvers.inpainting import exact_problem, fill
 from tvpipe.solvers.model import Model
 from tvpipe.solvers.problem import PINNED
@@ -20,6 +21,8 @@ class Filler:
     harmonic: bool
     joint: bool
     """Known pixels are denoised too."""
+    steered: bool = False
+    """A second pass sharpens the edges of the first."""
 
     @property
     def volume(self) -> bool:
@@ -57,8 +60,10 @@ class Filler:
                 continue
             if not (self.joint or holes.any()):
                 continue
-            crop = (slice(None),) * 4 if self.joint else _around(holes)
-            problem = exact_problem(u[channels][crop], holes[crop], model.isotropic, model.z_scale)
+            crop = (slice(None),) * 4 if self.joint else self._around(holes, model)
+            problem = exact_problem(
+                u[channels][crop], holes[crop], model.regulariser, model.z_scale
+            )
             if self.joint:
                 given = window.select(channels).weights
                 weights = np.where(holes, 0, np.float32(1) if given is None else given)
@@ -67,16 +72,21 @@ class Filler:
                     problem, lam=np.array(model.lam), weights=weights, data_range=model.data_range
                 )
             filled = fill(problem, model.method, harmonic=self.harmonic)
+            if self.steered:
+                filled = sharpening.sharpen(filled, model.method)
             u[crop][channels] = filled.u
             note.iterations = max(note.iterations, filled.iterations)
             note.converged &= filled.converged
         return u
 
-
-def _around(holes: np.ndarray) -> Region:
-    """Known pixels are fixed, so only those next to a hole matter."""
-    parts = [slice(None)]
-    for axis in (1, 2, 3):
-        hit = np.flatnonzero(holes.any(axis=tuple({0, 1, 2, 3} - {axis})))
-        parts.append(slice(max(hit[0] - 1, 0), hit[-1] + 2))
-    return tuple(parts)
+    def _around(self, holes: np.ndarray, model: Model) -> Region:
+        """Known pixels are fixed, so only those near a hole matter."""
+        parts = [slice(None)]
+        for axis in (1, 2, 3):
+            first, last = np.flatnonzero(holes.any(axis=tuple({0, 1, 2, 3} - {axis})))[[0, -1]]
+            margin = sharpening.REACH if self.steered else 1
+            if model.regulariser.order > 1:
+                # The slopes around a hole must outlast every halving of it.
+                margin = 16 + (last - first) // 4
+            parts.append(slice(max(first - margin, 0), last + 1 + margin))
+        return tuple(parts)

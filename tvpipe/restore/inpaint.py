@@ -13,7 +13,7 @@ from tvpipe.core.steps import Inpaint
 from tvpipe.restore.filling import Filler
 from tvpipe.restore.holes import COVERS_EVERYTHING, Patch, fill_wide_holes
 from tvpipe.restore.job import Job
-from tvpipe.restore.outcome import Outcome, TileNote, account_of, to_stored
+from tvpipe.restore.outcome import Outcome, TileNote, account_of, regularisers_of, to_stored
 from tvpipe.restore.stages import Stages
 from tvpipe.restore.tile_size import halo_for, margins
 from tvpipe.tuning.models import base_models, choose_color
@@ -32,10 +32,14 @@ class TileFiller:
     def outcome(self, job: Job[Inpaint], tiles: Outcome) -> Outcome:
         models, joint = self.filler.models, self.filler.joint
         lam = {c: v for m in models for c, v in zip(m.channels, m.lam, strict=True)}
+        regularisers = {} if self.filler.harmonic else regularisers_of(models, job.info.shape[1])
+        if self.filler.steered:
+            regularisers["tv"] = "directional"
         return replace(
             tiles,
             noise="gaussian" if joint else None,
             color=choose_color(job.step, job.info),
+            **regularisers,
             lam=[lam.get(c) for c in range(job.info.shape[1])] if joint else None,
             halo=self.halo if job.tiling.neighbours(0, self.filler.volume) else 0,
         )
@@ -76,7 +80,9 @@ class TileFiller:
 def prepare(job: Job[Inpaint]) -> Stages[TileFiller]:
     step = job.step
     models = base_models(step, job.info, "inpaint", choose_color(step, job.info))
-    filler = Filler(models, step.method == "h1", joint=step.lam is not None)
+    filler = Filler(
+        models, step.method == "h1", step.lam is not None, steered=step.tv == "directional"
+    )
     patches = yield from fill_wide_holes(job, filler)
     halo = (24 if filler.volume else 48) + 4 * max((p.factors[1] - 1 for p in patches), default=0)
     halo = max(halo, *(halo_for(model) for model in models)) if filler.joint else halo

@@ -9,6 +9,7 @@ import numpy as np
 
 from tvpipe.core.image import AXES, ImageInfo, Region
 from tvpipe.restore.account import Account, levels_of, sum_of_squares
+from tvpipe.solvers.model import Model
 from tvpipe.solvers.problem import Gap
 
 
@@ -78,6 +79,8 @@ class Outcome:
     largest_change: float | None = None
     largest_change_at: list[int] | None = None
     noise_level: list[list[list[list[float]]] | None] | None = None
+    tv: str | None = None
+    stiffness: list[float | None] | None = None
 
     @classmethod
     def of(cls, notes: Sequence[TileNote], axes: str) -> "Outcome":
@@ -96,6 +99,17 @@ class Outcome:
             if account.largest:
                 outcome.largest_change_at = [account.place[AXES.index(axis)] for axis in axes]
         return outcome
+
+
+def regularisers_of(models: Sequence[Model], channels: int) -> dict[str, Any]:
+    """The outcome's `tv` and `stiffness`."""
+    used = {channel: model.regulariser for model in models for channel in model.channels}
+    names = [each.name for each in used.values()]
+    stiffness = [getattr(used.get(channel), "stiffness", None) for channel in range(channels)]
+    return {
+        "tv": ", ".join(names) if len(set(names)) > 1 else names[0],
+        "stiffness": stiffness if any(stiffness) else None,
+    }
 
 
 def accounts_together(steps: Sequence[Outcome]) -> dict[str, Any]:

@@ -52,7 +52,7 @@ def check_tile(job: Job[Denoise], choice: Choice, rounds: dict[int, int], index:
         theirs = {
             side: found for side, tile in around.items() if own and (found := faces(tile, group))
         }
-        checked.excess.append(seams.excess(own, theirs, model.isotropic, model.z_scale))
+        checked.excess.append(seams.excess(own, theirs, model.regulariser, model.z_scale))
         if choice.noise == "gaussian" and note.least_weight:
             error = (model.method.tol or GAUSSIAN_TOL) * model.data_range / min(model.lam)
             for side, step in seams.steps(own, theirs).items():
@@ -92,6 +92,8 @@ def error_bound(choice: Choice, checked: dict[int, Checked]) -> float | None:
     least_weight = min(note.least_weight for note in notes)
     known = sum(note.known for note in notes)
     if choice.noise != "gaussian" or not (least_weight and known) or None in notes[0].gaps:
+        return None
+    if not all(model.regulariser.has_gap for model in choice.models):
         return None
     squares = sum(
         2 * (max(gap.value, 0) + gap.rounding) * model.data_range / min(model.lam)

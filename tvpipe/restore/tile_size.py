@@ -6,15 +6,19 @@ from tvpipe.core.image import ImageInfo, Shape
 from tvpipe.core.steps import Step
 from tvpipe.solvers.model import Model
 
-BYTES_A_SAMPLE = 64
-"""Solver state, the window, the result and temporaries, at their peak."""
-
-_MOST_SAMPLES = 2**22
+_MOST_BYTES = 2**28
 _LARGE_PLANE = 2**26
 
 
 def _floor_power_of_two(value: float) -> int:
     return 2 ** int(log2(max(value, 1)))
+
+
+def bytes_a_sample(step: Step) -> int:
+    """Solver state, the window, the result and temporaries, at their peak."""
+    if getattr(step, "tv", None) != "tgv":
+        return 64
+    return 256 if step.name == "inpaint" else 128
 
 
 def choose_tile(step: Step, info: ImageInfo, memory: int | None = None) -> Shape:
@@ -28,9 +32,7 @@ def choose_tile(step: Step, info: ImageInfo, memory: int | None = None) -> Shape
             min(step.tile, width),
         )
 
-    samples = (
-        _MOST_SAMPLES if memory is None else min(_MOST_SAMPLES, memory // (4 * BYTES_A_SAMPLE))
-    )
+    samples = min(_MOST_BYTES, (memory or 4 * _MOST_BYTES) // 4) // bytes_a_sample(step)
     pixels = max(samples // channels, 64**2)
     if volume:
         slices = min(depth, 64 if pixels >= 2**20 else 32)
@@ -62,6 +64,7 @@ def halo_for(model: Model, sigma: float | None = None) -> int:
         reach = 20 * model.data_range / (lam * sigma)
     else:
         reach = 288 / lam
+    reach *= model.regulariser.halo_factor
     return min(8 * ceil(reach / 16), 16) if model.z_scale else min(max(8 * ceil(reach / 8), 16), 96)
 
 

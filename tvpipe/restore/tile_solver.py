@@ -10,7 +10,7 @@ from tvpipe.core.image import Region, Shape
 from tvpipe.core.steps import Denoise
 from tvpipe.restore.account import Account, glance
 from tvpipe.restore.job import Job
-from tvpipe.restore.outcome import Outcome, TileNote, to_stored
+from tvpipe.restore.outcome import Outcome, TileNote, regularisers_of, to_stored
 from tvpipe.restore.seam_check import neighbours
 from tvpipe.restore.tile_size import margins
 from tvpipe.solvers import seams
@@ -51,6 +51,7 @@ class TileSolver:
             tiles,
             noise=choice.noise,
             color=choice.color,
+            **regularisers_of(choice.models, len(channels)),
             lam=[lam.get(c) for c in channels],
             sigma=[choice.sigma.get(c) for c in channels] if choice.sigma else None,
             tuning=choice.trials,
@@ -101,19 +102,20 @@ class TileSolver:
         """None if there is nothing to solve."""
         part, every = window.select(model.channels), (slice(None), *core)
         if levels := self.choice.levels.get(model.channels[0]):
-            part = part.weighted(levels.weights(part))
+            part = replace(part, calm=levels.weights(part))
         copied = model.channels[0] in self.choice.copied
         if part.missing is not None and not copied:
             note.least_weight = 0
-        elif part.weights is not None and not copied:
-            note.least_weight = min(note.least_weight, float(part.weights[every].min()))
         if copied or (part.missing is not None and part.missing[every].all()):
             note.gaps.append(Gap())
             return None
         if self.choice.noise == "poisson" and part.known(part.pixels).min() < 0:
             note.warnings = [advice.NEGATIVE_COUNTS]
+        problem = model.problem(part.pixels, part.missing, part.weights, core, part.calm)
+        if problem.weights is not None:
+            note.least_weight = min(note.least_weight, float(problem.weights[every].min()))
         solution = solve(
-            model.problem(part.pixels, part.missing, part.weights, core),
+            problem,
             model.method,
             share=share,
             least=_LEAST_ITERATIONS * 2**self.round if tiled else 0,

@@ -4,8 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tvpipe.kernels import laplace, primal_dual
+from tvpipe.kernels import laplace
+from tvpipe.solvers import slopes
 from tvpipe.solvers.problem import PINNED, Gap, Method, Problem
+from tvpipe.solvers.regularisers import PLAIN, Regulariser
 from tvpipe.solvers.solve import iterate, prepare, tolerance
 from tvpipe.solvers.state import State
 
@@ -45,11 +47,14 @@ def enlarge(values: np.ndarray, factors: tuple[int, ...], shape: tuple[int, ...]
 
 
 def exact_problem(
-    f: np.ndarray, unknown: np.ndarray, isotropic: bool = True, z_scale: float | None = None
+    f: np.ndarray,
+    unknown: np.ndarray,
+    regulariser: Regulariser = PLAIN,
+    z_scale: float | None = None,
 ) -> Problem:
     """Known pixels keep their values."""
     weights = np.where(unknown, np.float32(0), np.float32(PINNED))
-    return Problem(f, np.ones(len(f)), "inpaint", weights, isotropic, z_scale)
+    return Problem(f, np.ones(len(f)), "inpaint", weights, regulariser, z_scale)
 
 
 def fill(problem: Problem, method: Method, *, harmonic: bool = False) -> Filled:
@@ -62,7 +67,9 @@ def fill(problem: Problem, method: Method, *, harmonic: bool = False) -> Filled:
         return Filled(f)
 
     coarse = _halved(replace(problem, f=f), unknown, harmonic)
-    np.copyto(f, enlarge(coarse.u, _HALF, f.shape), where=unknown)
+    sloped = problem.regulariser.order > 1
+    start = _interpolated(coarse.u, f.shape) if sloped else enlarge(coarse.u, _HALF, f.shape)
+    np.copyto(f, start, where=unknown)
     if exact:
         spread = float(np.ptp(f.reshape(len(f), -1), axis=1).max())
         problem = replace(problem, data_range=spread or 1.0)
@@ -79,8 +86,9 @@ def _halved(problem: Problem, unknown: np.ndarray, harmonic: bool) -> Filled:
     """The same hole at half the size, where a block with any data is known."""
     if max(problem.f.shape[1:]) == 1:
         return Filled(np.zeros_like(problem.f))
-    means, empty = _block_means(problem.f, unknown)
-    halved = exact_problem(means, empty, problem.isotropic, problem.z_scale)
+    sloped = problem.regulariser.order > 1
+    means, empty = (_block_centres if sloped else _block_means)(problem.f, unknown)
+    halved = exact_problem(means, empty, problem.regulariser.halved(), problem.z_scale)
     return fill(halved, _COARSE, harmonic=harmonic)
 
 
@@ -89,37 +97,73 @@ def _block_means(f: np.ndarray, unknown: np.ndarray) -> tuple[np.ndarray, np.nda
     return block_sums(np.where(unknown, 0, f), _HALF) / np.maximum(counts, 1), counts == 0
 
 
+def _block_centres(f: np.ndarray, unknown: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `_block_means`, but exact for a plane, wherever in a block the known pixels lie."""
+    centred = np.where(unknown, 0, f)
+    steps = {axis: slopes.differences(centred, ~unknown, axis) for axis in (1, 2, 3)}
+    for axis, (step, both) in steps.items():
+        if both.any():
+            to_centre = (0.5 - np.arange(f.shape[axis]) % 2).reshape(-1, *[1] * (3 - axis))
+            slope = rough_fill(*_block_means(step, ~both))
+            centred += enlarge(slope, _HALF, f.shape) * to_centre.astype(f.dtype)
+    return _block_means(centred, unknown)
+
+
+def _interpolated(coarse: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Twice the size, linear between the blocks' centres and past them."""
+    for axis in (1, 2, 3):
+        if shape[axis] > 1:
+            ends = [(1, 1) if each == axis else (0, 0) for each in range(4)]
+            padded, fine = (
+                np.pad(coarse, ends, "reflect", reflect_type="odd"),
+                np.arange(shape[axis]),
+            )
+            own, next_ = (padded.take(i, axis) for i in (fine // 2 + 1, fine // 2 + 2 * (fine % 2)))
+            coarse = own + (next_ - own) / 4
+    return coarse
+
+
+def exact_tolerance(problem: Problem, method: Method) -> float:
+    """The variation of the known pixels is fixed, so it must not loosen the tolerance."""
+    unknown = np.any(problem.weights == 0, axis=0)
+    return tolerance(problem, method) * max(min(2 * float(np.mean(unknown)), 1), 0.06)
+
+
 def _least_variation(problem: Problem, method: Method, coarse: Filled, exact: bool) -> Filled:
     assert problem.weights is not None
     unknown = (problem.weights == 0).any(axis=0)
     if exact:
-        # The variation of the known pixels is fixed, so it must not loosen the tolerance.
-        share = max(min(2 * float(unknown.mean()), 1), 0.06)
-        method = replace(method, tol=tolerance(problem, method) * share)
+        method = replace(method, tol=exact_tolerance(problem, method))
     else:
         # The known pixels need the full accuracy, however wide the hole.
         method = replace(method, tol=tolerance(replace(problem, hole_width=0), method))
     state = prepare(problem, method)
     state.u[...] = state.f
+    if problem.regulariser.order > 1:
+        slopes.start(state)
+    else:
+        _start_dual(state, coarse, unknown, exact, method)
+    solution = iterate(state, method, warm=True)
+    return Filled(state.restored(), solution.iterations, solution.converged, state, solution.gap)
+
+
+def _start_dual(
+    state: State, coarse: Filled, unknown: np.ndarray, exact: bool, method: Method
+) -> None:
     if exact and method.solver == "primal-dual":
-        _align_dual(state)
+        align_dual(state)
     p = state.view(state.p)
     start_p = enlarge(coarse.state.view(coarse.state.p), _HALF, p.shape) if coarse.state else 0
     np.copyto(p, start_p, where=unknown if exact else True)
     for axis in range(len(p)):
         # An odd length drops the coarse field's last, zero, entry.
         np.moveaxis(p[axis], -1 - axis, 0)[-1] = 0
-    solution = iterate(state, method, warm=True)
-    return Filled(state.restored(), solution.iterations, solution.converged, state, solution.gap)
 
 
-def _align_dual(state: State) -> None:
+def align_dual(state: State) -> None:
     """p ← ∇f / |∇f|, its final value between known pixels: one huge dual step, no primal one."""
     state.u_bar[...] = state.f
-    steps = np.array([[1e6, 0, 0]], state.u.dtype)
-    primal_dual.iterate(state.variant)(
-        state.u, state.u_bar, state.p, state.f, state.w, state.lam, state.grid, steps
-    )
+    state.iterate(np.array([[1e6, 0, 0]]))
 
 
 def _harmonic(problem: Problem, method: Method) -> Filled:
@@ -150,7 +194,7 @@ def rough_fill(f: np.ndarray, unknown: np.ndarray) -> np.ndarray:
     return np.where(unknown, enlarge(rough_fill(*_block_means(f, unknown)), _HALF, f.shape), f)
 
 
-def extended(f: np.ndarray, unknown: np.ndarray, beyond: tuple[float, ...]) -> np.ndarray:
+def extended(f: np.ndarray, unknown: np.ndarray, beyond: np.ndarray) -> np.ndarray:
     """The data grown three pixels into the unknown. Overlapping windows get the same values."""
 
     def box(values: np.ndarray) -> np.ndarray:
@@ -163,5 +207,5 @@ def extended(f: np.ndarray, unknown: np.ndarray, beyond: tuple[float, ...]) -> n
         counts = box((~unknown).view(np.uint8))
         np.divide(box(f), counts, out=f, where=unknown & (counts > 0))
         unknown = counts == 0
-    np.copyto(f, np.reshape(beyond, (-1, 1, 1, 1)), where=unknown, casting="same_kind")
+    np.copyto(f, beyond, where=unknown, casting="same_kind")
     return f

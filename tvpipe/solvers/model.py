@@ -9,6 +9,7 @@ from tvpipe.core.image import Region
 from tvpipe.solvers import transforms
 from tvpipe.solvers.inpainting import extended, rough_fill
 from tvpipe.solvers.problem import Method, Problem
+from tvpipe.solvers.regularisers import PLAIN, Regulariser
 from tvpipe.solvers.state import State
 
 
@@ -22,7 +23,7 @@ class Model:
     lam: tuple[float, ...]
     method: Method
     data_range: float
-    isotropic: bool = True
+    regulariser: Regulariser = PLAIN
     opponent: bool = False
     z_scale: float | None = None
     anscombe: tuple[transforms.Anscombe, ...] = ()
@@ -36,19 +37,26 @@ class Model:
         missing: np.ndarray | None = None,
         weights: np.ndarray | None = None,
         core: Region | None = None,
+        calm: np.ndarray | None = None,
     ) -> Problem:
         """`f` and `missing` hold this group's channels; `weights` holds those, or one."""
-        if missing is not None and self.void:
-            f = extended(f, missing, self.void)
+        data = None if missing is None else np.asarray(~missing.all(axis=0, keepdims=True))
+        if calm is not None:
+            weights = calm if weights is None else weights * calm
+        # A level stand-in would bend a slope where it ends.
+        free = not self.void or self.regulariser.order > 1
+        if missing is not None and not free:
+            f = extended(f, missing, np.reshape(self.void, (-1, 1, 1, 1)))
         elif missing is not None:
             if self.method.solver == "chambolle":
                 raise ImageError(
                     "it has missing pixels, which the chambolle solver cannot handle: "
                     "use primal-dual or split-bregman"
                 )
-            f = rough_fill(f, missing)
+            beyond = rough_fill(f, missing)
+            f = extended(f, missing, beyond) if self.regulariser.reach else beyond
             # The rotation mixes channels, so it can leave out only whole pixels.
-            known = np.asarray(~(missing.all(axis=0, keepdims=True) if self.opponent else missing))
+            known = data if self.opponent else ~missing
             # Under so large a λ, the fill would never settle, and cannot move a known pixel.
             rigid = (
                 self.noise == "gaussian"
@@ -64,8 +72,9 @@ class Model:
         if self.opponent:
             f, lam = transforms.to_opponent(f), lam * transforms.OPPONENT_LAM
         return Problem(
-            f, lam, self.noise, weights, self.isotropic, self.z_scale, self.data_range, core
-        )
+            f, lam, self.noise, weights, self.regulariser, self.z_scale, self.data_range, core,
+            known=data, calm=calm,
+        )  # fmt: skip
 
     def image(self, state: State) -> np.ndarray:
         """The core of a solution, back in the image's own colours and units."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from tvpipe.core.image import Region
 from tvpipe.kernels import fidelity
+from tvpipe.solvers.regularisers import PLAIN, Regulariser
 
 MODELS = {
     "gaussian": fidelity.GAUSSIAN,
@@ -19,7 +20,7 @@ GAUSSIAN_TOL = 0.04
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimise TV(u) + Σ λ·w·F(u, f) on intensities over `data_range`; channels are coupled."""
+    """Minimise R(u) + Σ λ·w·F(u, f) on intensities over `data_range`; channels are coupled."""
 
     f: np.ndarray
     """Finite, and in the image's own units and type."""
@@ -27,7 +28,7 @@ class Problem:
     """One value a channel."""
     noise: str = "gaussian"
     weights: np.ndarray | None = None
-    isotropic: bool = True
+    regulariser: Regulariser = PLAIN
     z_scale: float | None = None
     """For a volume, the size of a pixel over the distance between slices."""
     data_range: float = 1.0
@@ -35,6 +36,10 @@ class Problem:
     """The zyx part whose gap decides when to stop, if not all."""
     hole_width: int = 0
     """About how wide the widest region of zero weight is."""
+    known: np.ndarray | None = None
+    """[1, z, y, x]: where f is data and no stand-in, if not everywhere."""
+    calm: np.ndarray | None = None
+    """[1, z, y, x]: the inverse of the noise's relative level, if that varies with position."""
 
     @property
     def quadratic(self) -> bool:

@@ -12,74 +12,53 @@ from typing import Any
 import numpy as np
 
 from tvpipe.core.geometry import Side
+from tvpipe.core.image import Region
+from tvpipe.solvers.regularisers import Regulariser
 from tvpipe.solvers.state import State
 
 Faces = dict[str, np.ndarray]
 
 
-class _Reader:
-    """Reads thin blocks of a state, given as one array of indices an axis."""
+def _layer(state: State, axis: int, place: int) -> Region:
+    """The core's extent, but only one place along `axis`."""
+    return (*state.core[:axis], slice(place, place + 1), *state.core[axis + 1 :])
 
-    def __init__(self, state: State) -> None:
-        self.state = state
-        self.axes = (2, 1, 0)[: state.variant.axes]
-        self.scales = (state.grid.z_scale, 1, 1)
-        self.shape = state.problem.f.shape[1:]
 
-    def take(
-        self, field: np.ndarray, block: list[np.ndarray], axis: int = 0, by: int = 0
-    ) -> np.ndarray:
-        moved = list(block)
-        moved[axis] = np.clip(block[axis] + by, 0, self.shape[axis] - 1)
-        z, y, x = np.ix_(*moved)
-        return self.state.view(field)[..., z, y, x]
+def _intensities(state: State, layer: Region) -> np.ndarray:
+    u = state.view(state.u)[:, *layer].astype(float)
+    return u * state.unit + state.centre[:, None, None, None]
 
-    def intensities(self, block: list[np.ndarray], axis: int = 0, by: int = 0) -> np.ndarray:
-        u = self.take(self.state.u, block, axis, by).astype(float)
-        return u * self.state.unit + self.state.centre[:, None, None, None]
 
-    def dual_before(self, block: list[np.ndarray], axis: int) -> np.ndarray:
-        exists = np.ix_(*block)[axis] > 0
-        return self.take(self.state.p, block, axis, -1)[2 - axis] * exists
-
-    def gradient(self, block: list[np.ndarray]) -> np.ndarray:
-        here = self.intensities(block)
-        return np.stack(
-            [(self.intensities(block, a, 1) - here) * self.scales[a] for a in self.axes]
-        )
-
-    def residual(self, block: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """λw(u − f) − div p, and the factor of its square in the Gaussian model's gap."""
-        state = self.state
-        p = self.take(state.p, block)
-        d = sum((p[2 - a] - self.dual_before(block, a)) * self.scales[a] for a in self.axes)
-        lam = state.lam.astype(float)[:, None, None, None]
-        weight = lam * self.take(state.w, block) if state.variant.weighted else lam
-        residual = weight * (self.take(state.u, block) - self.take(state.f, block)) - d
-        return residual, state.unit / (2 * np.where(weight > 0, weight, lam))
+def _residual(state: State, layer: Region) -> tuple[np.ndarray, np.ndarray]:
+    """λw(u − f) − div p, and the factor of its square in the Gaussian model's gap."""
+    u, f, w = (state.view(field)[:, *layer] for field in (state.u, state.f, state.w))
+    lam = state.lam.astype(float)[:, None, None, None]
+    weight = lam * w if state.variant.weighted else lam
+    residual = weight * (u - f) - state.operators(layer)[1]
+    return residual, state.unit / (2 * np.where(weight > 0, weight, lam))
 
 
 def faces_of(state: State, sides: list[Side]) -> Faces:
-    """What `excess` needs, for this tile and for its neighbours on the given sides."""
-    reader, faces = _Reader(state), {}
+    """What `excess` and `steps` need, for this tile and for its neighbours on the given sides."""
+    faces, p, has_gap = {}, state.view(state.p), state.problem.regulariser.has_gap
     for axis, direction in sides:
-        block = [np.arange(part.start, part.stop) for part in state.core]
-        block[axis] = block[axis][-1:] if direction > 0 else block[axis][:1]
+        place = state.core[axis].stop - 1 if direction > 0 else state.core[axis].start
+        # With no halo, a tile takes its own layer for the next.
+        past = int(np.clip(place + direction, 0, p.shape[2 + axis] - 1))
+        layer, beyond = _layer(state, axis, place), _layer(state, axis, past)
         if direction > 0:
-            faces[f"next_u{axis}"] = reader.intensities(block, axis, 1)
-            faces[f"gradient{axis}"] = reader.gradient(block).astype(state.u.dtype)
-            faces[f"p{axis}"] = reader.take(state.p, block)
+            faces[f"next_u{axis}"] = _intensities(state, beyond)
+            if has_gap:
+                faces[f"gradient{axis}"] = state.operators(layer)[0] * state.real(state.unit)
+                faces[f"p{axis}"] = p[:, :, *layer].copy()
+                if state.own.steering.size:
+                    faces[f"steering{axis}"] = state.view(state.own.steering)[:, *layer].copy()
         else:
-            faces[f"u{axis}"] = reader.intensities(block)
-            if state.problem.noise == "gaussian":
-                faces[f"previous_p{axis}"] = reader.dual_before(block, axis)
-                faces[f"residual{axis}"], faces[f"factor{axis}"] = reader.residual(block)
+            faces[f"u{axis}"] = _intensities(state, layer)
+            if has_gap and state.problem.noise == "gaussian":
+                faces[f"previous_p{axis}"] = p[2 - axis][:, *beyond] * (past != place)
+                faces[f"residual{axis}"], faces[f"factor{axis}"] = _residual(state, layer)
     return faces
-
-
-def _variation_gap(gradient: np.ndarray, p: np.ndarray, isotropic: bool) -> float:
-    norms = np.sqrt(np.sum(gradient**2, axis=(0, 1) if isotropic else 1))
-    return float(norms.sum() - np.sum(gradient * p))
 
 
 def _end(axis: int, direction: int) -> tuple[Any, ...]:
@@ -89,17 +68,17 @@ def _end(axis: int, direction: int) -> tuple[Any, ...]:
 
 
 def excess(
-    own: Faces, neighbours: Mapping[Side, Faces], isotropic: bool, z_scale: float | None
+    own: Faces, neighbours: Mapping[Side, Faces], regulariser: Regulariser, z_scale: float | None
 ) -> dict[Side, float]:
     """What each side adds to a tile's gap, once the neighbour's true values are put in."""
     scales = (z_scale or 0, 1, 1)
     work = {name: values.astype(float) for name, values in own.items()}
     added = {}
     for (axis, direction), theirs in neighbours.items():
-        if direction > 0:
+        if direction > 0 and f"gradient{axis}" in own:
             change = (theirs[f"u{axis}"] - own[f"next_u{axis}"]) * scales[axis]
             name, component = "gradient", 2 - axis
-        elif f"residual{axis}" in own:
+        elif direction < 0 and f"residual{axis}" in own:
             change = (theirs[f"p{axis}"][2 - axis] - own[f"previous_p{axis}"]) * scales[axis]
             name, component = "residual", None
         else:
@@ -107,7 +86,9 @@ def excess(
 
         def terms(axis: int = axis, name: str = name) -> float:
             if name == "gradient":
-                return _variation_gap(work[f"gradient{axis}"], work[f"p{axis}"], isotropic)
+                gradient, steering = work[f"gradient{axis}"], work.get(f"steering{axis}")
+                pairing = float(np.sum(gradient * work[f"p{axis}"]))
+                return regulariser.variation(gradient, steering) - pairing
             return float(np.sum(work[f"factor{axis}"] * work[f"residual{axis}"] ** 2))
 
         before = terms()

@@ -69,6 +69,7 @@ def solve(
     state = prepare(problem, method)
     if start is not None:
         state.u[...], state.p[...] = start.u, start.p
+        state.own.variables[...] = start.own.variables
     return iterate(state, method, warm=start is not None, share=share, least=least)
 
 

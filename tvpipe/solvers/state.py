@@ -4,9 +4,10 @@ from math import prod
 
 import numpy as np
 
-from tvpipe.kernels import gap
+from tvpipe.core.image import Region
+from tvpipe.kernels import gap, primal_dual
 from tvpipe.kernels.simd import LANES
-from tvpipe.kernels.stencil import Grid, Variant
+from tvpipe.kernels.stencil import Grid, Own, Variant
 from tvpipe.solvers.problem import MODELS, Gap, Problem
 
 _CACHE_LINE = 64
@@ -35,19 +36,30 @@ class State:
             extreme(problem.f, axis=(1, 2, 3)).astype(float) for extreme in (np.min, np.max)
         )
         self.lam: np.ndarray = self._choose_frame(low, high)
-        real = np.float64 if double or self._needs_double() else np.float32
+        real = self.real = np.float64 if double or self._needs_double() else np.float32
         self.lam = self.lam.astype(real)
-        self.extremes = ((np.stack([low, high], 1) - self.centre[:, None]) / self.unit).astype(real)
+        # Where a minimiser can lie, and how far from u: see `kernels.fidelity`.
+        self.extremes = np.full((channels, 3), 1e30, real)
+        self.extremes[:, :2] = (np.stack([low, high], 1) - self.centre[:, None]) / self.unit
 
         axes = 2 if problem.z_scale is None else 3
         weighted = problem.weights is not None
-        self.variant = Variant(MODELS[problem.noise], channels, axes, problem.isotropic, weighted)
+        regulariser = problem.regulariser
+        self.variant = Variant(
+            MODELS[problem.noise], channels, axes, weighted,
+            regulariser.kernels, regulariser.axes_in_norm(axes),
+        )  # fmt: skip
         rows, padded = depth * height + 1, (-(-self.width // LANES) + 1) * LANES
+        variables, entries = regulariser.fields(axes)
+        counts = [n * channels for n in (axes, 1, 1, 1, weighted, variables)] + [entries]
         # One allocation is large enough for huge pages, which saves most page faults.
-        block = _aligned_zeros((axes + 3 + weighted, rows, channels, padded), real)
-        self.p = block[:axes].reshape(rows, axes, channels, padded)
-        self.u, self.u_bar, self.f = block[axes : axes + 3]
-        self.w = block[-1]
+        block = _aligned_zeros((sum(counts), rows, padded), real)
+        p, self.u, self.u_bar, self.f, w, extra, steering = (
+            part.reshape(rows, len(part), padded)
+            for part in np.split(block, np.cumsum(counts)[:-1])
+        )
+        self.p, self.w = p.reshape(rows, axes, channels, padded), w if weighted else self.f
+        self.own = Own(extra, steering, np.zeros(2, real))
 
         inner, self._columns = (_aligned_zeros((1, padded), real) for _ in range(2))
         inner[0, : self.width - 1] = 1
@@ -59,6 +71,7 @@ class State:
         self.load(self.f, problem.f)
         if problem.weights is not None:
             self.view(self.w)[...] = problem.weights
+        regulariser.prepare(self)
 
     def _choose_frame(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """Sets the centre and the unit, and returns λ in that unit."""
@@ -68,17 +81,32 @@ class State:
         spread = float((high - low).max() if shiftable else high.max()) or problem.data_range
         self.unit = problem.data_range if fills(spread, problem.data_range) else spread
         self.spread = spread / self.unit
+        self.least_energy = 1e-3 * self.spread
         lam = problem.lam * (self.unit / problem.data_range if problem.quadratic else 1)
         return np.clip(lam, 1e-9, 1e15)
 
     def _needs_double(self) -> bool:
         """Whether the gap that the tolerance allows would drown in float32's rounding."""
+        if self.problem.noise == "inpaint" and self.problem.regulariser.order > 1:
+            # A hole is filled by the curvature around it, which may be near float32's rounding.
+            return True
         if self.problem.noise != "gaussian":
             return self.tol < 5e-5
         return bool(self.tol**2 / (2 * self.lam.min()) < 3e-7 * self.spread)
 
     def zeros_like(self, field: np.ndarray) -> np.ndarray:
         return _aligned_zeros(field.shape, field.dtype.type)
+
+    def map_of(self, values: np.ndarray | None) -> np.ndarray:
+        """A field of one channel. For None, one row of ones stands for all rows."""
+        field = _aligned_zeros(
+            (1 if values is None else len(self.f), 1, self.f.shape[2]), self.real
+        )
+        if values is None:
+            field[..., : self.width] = 1
+        else:
+            self.view(field)[...] = values
+        return field
 
     def view(self, field: np.ndarray) -> np.ndarray:
         """A field without its padding, as [channel, z, y, x] or [axis, channel, z, y, x]."""
@@ -109,10 +137,27 @@ class State:
         weights *= self.lam[:, None]
         return weights
 
+    def iterate(self, steps: np.ndarray) -> None:
+        """One primal-dual iteration for each row (σ, τ, θ, …)."""
+        primal_dual.iterate(self.variant)(
+            self.u, self.u_bar, self.p, self.own, self.f, self.w, self.lam, self.grid,
+            steps.astype(self.u.dtype),
+        )  # fmt: skip
+
+    def operators(self, region: Region) -> tuple[np.ndarray, np.ndarray]:
+        """∇u as [axis, channel, z, y, x], and div p, in a zyx region."""
+        z, y, x = region
+        rows = np.arange(len(self.u) - 1).reshape(self.grid.depth, -1)[z, y]
+        width, sizes = x.stop - x.start, (self.variant.axes + 1, self.variant.channels)
+        out = np.empty((*sizes, rows.size, -(-width // LANES) * LANES), self.real)
+        gap.operators(self.u, self.p, self.grid, rows.flatten(), x.start, out)
+        both = out[..., :width].reshape(*sizes, *rows.shape, width)
+        return both[:-1], both[-1]
+
     def measure(self) -> Gap:
         value, energy = gap.measure(self.variant)(
-            self.u, self.p, self.f, self.w, self.lam, self.grid,
-            self.extremes, self._rows, self._columns,
+            self.u, self.p, self.own, self.f, self.w, self.lam, self.grid,
+            self.extremes, (self._rows, self._columns),
         )  # fmt: skip
         count = len(self._rows) * int(self._columns.sum()) * self.variant.channels
         epsilon = float(np.finfo(self.u.dtype).eps)
@@ -121,5 +166,5 @@ class State:
             allowed = self.tol**2 * count / (2 * float(self.lam.min()))
         else:
             # A nearly flat region has next to no energy, and needs no such accuracy.
-            allowed = self.tol * max(energy - value, 1e-3 * count * self.spread)
+            allowed = self.tol * max(energy - value, count * self.least_energy)
         return Gap(value * self.unit, allowed * self.unit, rounding * self.unit)

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
 
 from tvpipe.core import advice
 from tvpipe.core.image import ImageInfo
@@ -20,13 +22,20 @@ from tvpipe.tuning.sample import Sample
 from tvpipe.tuning.window import spread_of
 
 
+def _with_regulariser(stored: Any) -> Any:
+    """Up to job state 2, a model only said whether it was isotropic."""
+    if isinstance(stored, dict) and stored.get("isotropic") is False:
+        return stored | {"regulariser": {"name": "anisotropic"}}
+    return stored
+
+
 @dataclass
 class Choice:
     """It is stored with an unfinished image, so a new field needs a default."""
 
     noise: str
     color: str
-    models: list[Model]
+    models: list[Annotated[Model, BeforeValidator(_with_regulariser)]]
     """One for each group of channels that share a norm."""
     impulses: dict[int, Impulses] = field(default_factory=dict)
     """The channels whose faulty pixels are filled first."""
@@ -59,7 +68,7 @@ def choose(
     choice = Choice(noise, color, base_models(step, info, step.fidelity, color))
     if step.sigma:
         choice.sigma = per_channel("sigma", step.sigma, info)
-    if step.lam is not None and not step.anscombe:
+    if not step.measures:
         return choice
 
     sample = draw_sample()
@@ -145,13 +154,14 @@ def _for_random_valued(
         copied += [] if found.keys() & model.channels else model.channels
         lam = impulses.lam_for_random_valued(density) / step.strength
         # Each of these changes what a lone pixel costs in TV.
-        lam *= (1 if model.isotropic else 1.2) * (1 + 0.4 * (model.z_scale or 0))
+        lam *= (1.2 if step.tv == "anisotropic" else 1) * (1 + 0.4 * (model.z_scale or 0))
         lam /= len(model.channels) ** 0.25
         models.append(replace(model, lam=(lam,) * len(model.channels)))
     return Choice(
         "impulse",
         color,
         models,
+        warnings=[advice.NOT_STEERED] if step.tv == "directional" else [],
         kinds=["impulse", *choice.kinds],
         copied=copied,
         plausible=choice.plausible,

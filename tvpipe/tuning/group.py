@@ -12,6 +12,7 @@ from tvpipe.core.steps import Denoise
 from tvpipe.solvers.model import Model
 from tvpipe.solvers.transforms import Anscombe
 from tvpipe.tuning import bands, discrepancy, extremes, noise_curve, noise_fit, sure, tails
+from tvpipe.tuning.candidates import candidates
 from tvpipe.tuning.impulses import Impulses
 from tvpipe.tuning.levels import LevelMap
 from tvpipe.tuning.noise_curve import NoiseCurve
@@ -72,25 +73,35 @@ def _tuned(step: Denoise, group: Group, noise: NoiseModel, windows: list[Window]
     if step.anscombe and sigma:
         model = replace(model, anscombe=_anscombe(windows, sigmas, sigma))
     tuned = Tuned(model, sigmas, () if noise.given else noise.curves)
+    models = candidates(step, model, noise, sigmas)
+    real = np.float32 if 1e-15 < sigma < 1e15 else np.float64
+    variances = [each.astype(real) for each in variances]
+    noisy = sigma > (0 if noise.given or noise.photons else _precision(windows))
     if step.lam is not None:
-        return tuned
+        if len(models) == 1:
+            return replace(tuned, model=models[0])
+        if not noisy:
+            return tuned
+        risk = sure.Risk(windows, noise, variances, model.noise)
+        return replace(tuned, model=min(models, key=lambda each: risk.curve(each)(1)))
 
     if not noise.given:
         tuned.suspected = _suspected(windows, sigma * noise.doubted, group.rounded)
     copy = replace(tuned, model=unchanged(model, windows), copied=True)
-    if sigma <= (0 if noise.given or noise.photons else _precision(windows)):
+    if not noisy:
         return copy
 
     parts = [[window.select([c]) for window in windows] for c in range(len(model.channels))]
-    model = replace(model, void=tuple(mean_over(each, [w.pixels for w in each]) for each in parts))
+    void = tuple(mean_over(each, [window.pixels for window in each]) for each in parts)
+    models = [replace(each, void=void) for each in models]
     if step.tune == "discrepancy":
+        [model] = models
         search = discrepancy.tune(model, windows, sigma)
     else:
         if noise.levels and step.solver != "chambolle" and not step.anscombe:
             tuned.levels = noise.levels
-            windows = [window.weighted(noise.levels.weights(window)) for window in windows]
-        real = np.float32 if 1e-15 < sigma < 1e15 else np.float64
-        search = sure.tune(model, windows, noise, [each.astype(real) for each in variances])
+            windows = [replace(window, calm=noise.levels.weights(window)) for window in windows]
+        model, search = sure.tune(models, sure.Risk(windows, noise, variances, model.noise))
     model = replace(model, lam=(search.lam / step.strength,) * len(model.channels))
     if (search.futile and step.strength <= 1) or (
         group.rounded and _moves_under_half_a_step(model)

@@ -5,6 +5,7 @@ from tvpipe.core.image import ImageInfo
 from tvpipe.core.steps import Restore
 from tvpipe.solvers.model import Model
 from tvpipe.solvers.problem import Method
+from tvpipe.solvers.regularisers import Plain, Regulariser, SecondOrder
 
 
 def per_channel(name: str, values: tuple[float, ...], info: ImageInfo) -> dict[int, float]:
@@ -18,6 +19,13 @@ def z_scale(step: Restore, info: ImageInfo) -> float | None:
     if not step.volume or info.shape[2] == 1:
         return None
     return info.slice_ratio
+
+
+def _regulariser(step: Restore) -> Regulariser:
+    """Directional TV takes the place of isotropic TV once there is something to steer by."""
+    if step.tv == "tgv":
+        return SecondOrder(step.stiffness or 1.0)
+    return Plain("anisotropic" if step.tv == "anisotropic" else "isotropic")
 
 
 def base_models(step: Restore, info: ImageInfo, noise: str, color: str) -> list[Model]:
@@ -35,7 +43,7 @@ def base_models(step: Restore, info: ImageInfo, noise: str, color: str) -> list[
             tuple(lam[channel] for channel in group),
             Method(step.solver, step.tol, step.max_iter),
             step.data_range or info.data_range,
-            step.tv == "isotropic",
+            _regulariser(step),
             color == "opponent",
             z_scale(step, info),
         )

@@ -13,3 +13,7 @@ class Search:
     """It is the least λ that is ever tried."""
     futile: bool = False
     """No smoothing at all would do as well."""
+    score: float = 0.0
+    """At `lam`."""
+    rise: float = 0.0
+    """By how much the score rises one step of the search away."""

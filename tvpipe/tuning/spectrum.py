@@ -93,7 +93,9 @@ def _cross_spectrum(blocks: Blocks, floor: Floor) -> np.ndarray:
     # Noise flattens out at low frequencies, so any steep rise there is the picture's.
     values, vectors = np.linalg.eigh(cross[LOW & ~_SHADING].mean(axis=0))
     own = np.einsum("ac,ab,bc->c", vectors, cross[_SHADING & (RADIUS > 0)].mean(axis=0), vectors)
-    cross[_SHADING] = vectors * np.minimum(own, 1.5 * values) @ vectors.T
+    # Pictures shade mostly in brightness, and a camera's colour noise comes in blotches.
+    most = np.where(own < own.max(), 6, 1.5) * values
+    cross[_SHADING] = vectors * np.minimum(own, most) @ vectors.T
     return np.asarray(cross * floor.believed)
 
 

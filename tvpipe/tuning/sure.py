@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 from math import log, sqrt
 
 import numpy as np
@@ -62,7 +63,8 @@ def _minimise(
     while True:
         c = visit(b * (b / a) ** (1 if len(scores) < 4 else 1.5))
         if c == b:
-            return Search(b, tuple(scores.items()), flattest=b == low, futile=b == high)
+            ends = {"flattest": b == low, "futile": b == high}
+            return Search(b, tuple(scores.items()), None, **ends, score=scores[b])
         if scores[c] >= scores[b]:
             break
         a, b = b, c
@@ -70,7 +72,8 @@ def _minimise(
         [log(x / b) for x in (a, b, c)], [scores[x] - scores[b] for x in (a, b, c)], 2
     )
     best = b * float(np.exp(-curve[1] / (2 * curve[0]))) if curve[0] > 0 else b
-    return Search(best, tuple(scores.items()))
+    least = scores[b] + float(np.polyval(curve, log(best / b)))
+    return Search(best, tuple(scores.items()), score=least, rise=curve[0] * log(step) ** 2)
 
 
 def _range(
@@ -88,37 +91,66 @@ def _range(
     return start, start / 6, start * 200, 1.4
 
 
-def tune(
-    model: Model, windows: Sequence[Window], noise: NoiseModel, variances: Sequence[np.ndarray]
-) -> Search:
-    """The λ of least estimated mean squared error, given the noise variance at each pixel."""
-    noise_power = mean_over(windows, variances)
-    sigma = sqrt(noise_power)
-    random = np.random.default_rng(0)
-    if noise.photons:
-        probes = [_photon_probe(window, noise.photons, random) for window in windows]
-    else:
-        laplace = model.noise == "laplace"
-        probes = [_probe(noise, variance, sigma, laplace, random) for variance in variances]
-    # Every solver has the same minimiser, and the risk needs only a rough one.
-    rough = Method(tol=0.08 if model.noise == "gaussian" else 1e-2, max_iter=300)
-    model = replace(model, method=rough, lam=(1.0,) * len(model.channels))
-    pairs = [
-        [model.problem(f, w.missing, w.weights) for f in (w.pixels, w.pixels + nudge)]
-        for w, (nudge, _) in zip(windows, probes, strict=True)
-    ]
+class Risk:
+    """Estimates mean squared errors, all with one probe so that they can be compared."""
 
-    def risk(lam: float) -> float:
-        terms = []
-        for window, (plain, nudged), (_, weights) in zip(windows, pairs, probes, strict=True):
-            first = solve(replace(plain, lam=plain.lam * lam), rough)
-            second = run_for(replace(nudged, lam=plain.lam * lam), rough, first.iterations)
-            u = model.image(first.state)
-            residual = (u - window.pixels) / sigma
-            terms.append(
-                residual**2 + (model.image(second.state) - u) / sigma * (2 / sigma * weights)
-            )
-        return noise_power * (mean_over(windows, terms) - 1)
+    def __init__(
+        self,
+        windows: Sequence[Window],
+        noise: NoiseModel,
+        variances: Sequence[np.ndarray],
+        fidelity: str,
+    ) -> None:
+        self.windows, self.noise_power = windows, mean_over(windows, variances)
+        self.sigma, random = sqrt(self.noise_power), np.random.default_rng(0)
+        if noise.photons:
+            self.probes = [_photon_probe(window, noise.photons, random) for window in windows]
+        else:
+            laplace = fidelity == "laplace"
+            self.probes = [_probe(noise, each, self.sigma, laplace, random) for each in variances]
+        # Every solver has the same minimiser, and the risk needs only a rough one.
+        self.method = Method(tol=0.08 if fidelity == "gaussian" else 1e-2, max_iter=300)
 
-    with np.errstate(invalid="ignore", over="ignore"):
-        return _minimise(risk, *_range(model, windows, sigma))
+    def curve(self, model: Model) -> Callable[[float], float]:
+        """The risk, by a factor on the model's λ. The nudged image steers its own solve."""
+        model, sigma = replace(model, method=self.method), self.sigma
+        pairs = [
+            [
+                model.problem(f, w.missing, w.weights, calm=w.calm)
+                for f in (w.pixels, w.pixels + nudge)
+            ]
+            for w, (nudge, _) in zip(self.windows, self.probes, strict=True)
+        ]
+
+        @cache
+        @np.errstate(invalid="ignore", over="ignore")
+        def risk(factor: float) -> float:
+            terms = []
+            for window, (plain, nudged), (_, weights) in zip(
+                self.windows, pairs, self.probes, strict=True
+            ):
+                first = solve(replace(plain, lam=plain.lam * factor), self.method)
+                second = run_for(
+                    replace(nudged, lam=plain.lam * factor), self.method, first.iterations
+                )
+                u = model.image(first.state)
+                response = (model.image(second.state) - u) / sigma
+                terms.append(((u - window.pixels) / sigma) ** 2 + response * (2 / sigma * weights))
+            return self.noise_power * (mean_over(self.windows, terms) - 1)
+
+        return risk
+
+
+def tune(models: Sequence[Model], risk: Risk) -> tuple[Model, Search]:
+    """The model and the λ of least risk. The first model is the likeliest."""
+    models = [replace(model, lam=(1.0,) * len(model.channels)) for model in models]
+    start, *limits = _range(models[0], risk.windows, risk.sigma)
+    best, search = models[0], _minimise(risk.curve(models[0]), start, *limits)
+    for model in models[1:]:
+        curve = risk.curve(model)
+        # A λ means about the same for all, so one that is far behind here cannot catch up.
+        if curve(search.lam) < search.score + search.rise:
+            rival = _minimise(curve, search.lam, *limits)
+            if rival.score < search.score:
+                best, search = model, rival
+    return best, search

@@ -1,7 +1,7 @@
 """A piece of an image, with what is known of its pixels."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,6 +19,8 @@ class Window:
     """How much each of its pixels counts in the sample."""
     corner: Shape = (0, 0, 0, 0)
     """Where it starts in the image, in t, z, y and x."""
+    calm: np.ndarray | None = None
+    """The inverse of the noise's level, where λ follows that."""
 
     def select(self, channels: Sequence[int]) -> "Window":
         first, count = channels[0], len(channels)
@@ -32,6 +34,7 @@ class Window:
             self.weights if shared else self.weights[index],  # type: ignore[index]
             self.share,
             self.corner,
+            self.calm,
         )
 
     def known(self, values: np.ndarray) -> np.ndarray:
@@ -53,9 +56,6 @@ class Window:
         f = np.pad(f, ((0, 0), (0, 0), (1, 1), (1, 1)), mode="edge")
         f = f[:, :, :-2] + f[:, :, 1:-1] + f[:, :, 2:]
         return (f[..., :-2] + f[..., 1:-1] + f[..., 2:]) / 9
-
-    def weighted(self, factors: np.ndarray) -> "Window":
-        return replace(self, weights=factors if self.weights is None else self.weights * factors)
 
 
 def mean_over(windows: Sequence[Window], values: Sequence[np.ndarray]) -> float:

@@ -1,0 +1,123 @@
+"""The regularisers. Each owns all that depends on it, with its module of `kernels.regularisers`.
+
+They are stored with an unfinished image, so a new field needs a default.
+"""
+
+from dataclasses import dataclass, replace
+from types import ModuleType
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from tvpipe.kernels.regularisers import directional, plain, second_order
+from tvpipe.solvers import steering
+
+if TYPE_CHECKING:
+    from tvpipe.solvers.state import State
+
+
+class _Defaults:
+    kernels: ClassVar[ModuleType]
+    has_gap: ClassVar[bool] = True
+    """Whether what it measures is a true duality gap, which proves a bound."""
+    order: ClassVar[int] = 1
+    """Of its highest differences."""
+    reach: ClassVar[int] = 0
+    """How far around a pixel the data decide its term. No tile may see less."""
+    halo_factor: ClassVar[float] = 1
+
+    def fields(self, axes: int) -> tuple[int, int]:
+        """How many variables it keeps for each channel, and how many entries steer it."""
+        return 0, 0
+
+    def axes_in_norm(self, axes: int) -> int:
+        return axes
+
+    def prepare(self, state: "State") -> None:
+        """Fill `state.own`, once f is in place."""
+
+    def variation(self, gradient: np.ndarray, steering: np.ndarray | None) -> float:
+        """Its sum on a tile's face, whose ∇u is [axis, channel, z, y, x]."""
+        raise NotImplementedError
+
+    def halved(self) -> "Regulariser":
+        """The same, for pixels of twice the size."""
+        return PLAIN
+
+
+@dataclass(frozen=True)
+class Plain(_Defaults):
+    name: Literal["isotropic", "anisotropic"] = "isotropic"
+
+    kernels: ClassVar[ModuleType] = plain
+
+    def axes_in_norm(self, axes: int) -> int:
+        return axes if self.name == "isotropic" else 1
+
+    def variation(self, gradient: np.ndarray, steering: np.ndarray | None) -> float:
+        in_norm = (0, 1) if self.name == "isotropic" else 1
+        return float(np.sqrt(np.sum(gradient**2, axis=in_norm)).sum())
+
+    def halved(self) -> "Plain":
+        return self
+
+
+@dataclass(frozen=True)
+class Directional(_Defaults):
+    guide: steering.Guide
+    huber: float
+    """ε, in the units of f."""
+    name: Literal["directional"] = "directional"
+
+    kernels: ClassVar[ModuleType] = directional
+    reach: ClassVar[int] = steering.REACH
+
+    def fields(self, axes: int) -> tuple[int, int]:
+        return 2, 3
+
+    def prepare(self, state: "State") -> None:
+        self.guide.steer(state)
+        state.own.constants[0] = max(self.huber / state.unit, 1e-9)
+
+    def variation(self, gradient: np.ndarray, steering: np.ndarray | None) -> float:
+        assert steering is not None
+        m, slope = steering[:2, None], steering[2]
+        length = np.sqrt(np.sum((gradient - m * np.sum(m * gradient, axis=0)) ** 2, axis=(0, 1)))
+        best = np.minimum(length / self.huber, slope)
+        return float(np.sum(best * (length - best * self.huber / 2)))
+
+
+@dataclass(frozen=True)
+class SecondOrder(_Defaults):
+    stiffness: float = 1.0
+    """α: the cost of a change of slope, against that of a step."""
+    name: Literal["tgv"] = "tgv"
+
+    kernels: ClassVar[ModuleType] = second_order
+    has_gap: ClassVar[bool] = False
+    order: ClassVar[int] = 2
+    reach: ClassVar[int] = 4
+    halo_factor: ClassVar[float] = 1.5
+
+    def fields(self, axes: int) -> tuple[int, int]:
+        return 5 * axes - 3, 1
+
+    def prepare(self, state: "State") -> None:
+        from scipy import ndimage
+
+        known, counted = state.problem.known, state.view(state.own.steering)
+        # Terms far inside missing data are left out: they would take long and change nothing.
+        box = (1, 1 if state.variant.axes == 2 else 3, 3, 3)
+        counted[...] = 1 if known is None else ndimage.maximum_filter(known, box)
+        state.own.constants[0] = self.stiffness
+        # A slope may carry on past the range of the data.
+        state.extremes[:, :2] = (0 if state.problem.noise == "poisson" else -1e30), 1e30
+
+    def halved(self) -> "SecondOrder":
+        # Below a half, a step is never the cheaper way, and the iteration only slows.
+        return replace(self, stiffness=max(self.stiffness / 2, 0.5))
+
+
+Regulariser = Annotated[Plain | Directional | SecondOrder, Field(discriminator="name")]
+PLAIN = Plain()

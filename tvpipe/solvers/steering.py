@@ -1,0 +1,70 @@
+"""What steers directional TV: the edges that stand out from the noise in a blurred grey image."""
+
+from dataclasses import dataclass
+from math import ceil
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tvpipe.kernels import steering
+from tvpipe.kernels.simd import LANES
+
+if TYPE_CHECKING:
+    from tvpipe.solvers.state import State
+
+
+def _gaussian(width: float) -> np.ndarray:
+    radius = ceil(2.5 * width)
+    taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
+    return np.asarray(taps / taps.sum())
+
+
+_IMAGE_BLUR, _TENSOR_BLUR = _gaussian(1.0), _gaussian(1.8)
+REACH = len(_IMAGE_BLUR) // 2 + 1 + len(_TENSOR_BLUR) // 2
+
+_SCALE = 1.75
+"""Makes up for the weights under 1, so that the best λ is about that of plain TV."""
+_TABLE_ENTRIES = 4096
+
+
+def slope_response(frequencies: np.ndarray) -> np.ndarray:
+    """The share of the power at [y, x], in radians a pixel, that reaches the slope along x."""
+    offsets = np.arange(len(_IMAGE_BLUR)) - len(_IMAGE_BLUR) // 2
+    passed = (np.cos(np.outer(frequencies, offsets)) @ _IMAGE_BLUR) ** 2
+    return np.outer(passed, passed * 4 * np.sin(frequencies / 2) ** 2)
+
+
+@dataclass(frozen=True)
+class Guide:
+    mix: tuple[float, ...]
+    """Turns the channels of f into the grey image."""
+    slope: float
+    """From about this slope of the blurred grey image on, it has an edge."""
+    intensity: tuple[float, ...] = ()
+    variance: tuple[float, ...] = ()
+    """The noise's at those intensities, over its mean, unless it is the same at all."""
+
+    def steer(self, state: "State") -> None:
+        problem, real = state.problem, state.real
+        known, calm = (state.map_of(each) for each in (problem.known, problem.calm))
+        padded, grey = state.f.shape[2], state.u_bar
+        lines = np.zeros((5, padded + LANES), real)
+        ring = np.zeros((len(_TENSOR_BLUR), 4, padded), real)
+        mix = np.array(self.mix, real)
+        steering.blurred_grey(state.f, mix, known, _IMAGE_BLUR.astype(real), lines, grey)
+        per_slope = real(min(state.unit / self.slope, 1e12))
+        gains = (per_slope, real(_SCALE), *self._table(state))
+        steering.steer(
+            grey, known, calm, gains, state.grid,
+            _TENSOR_BLUR.astype(real), (lines, ring), state.own.steering,
+        )  # fmt: skip
+        grey[...] = 0
+
+    def _table(self, state: "State") -> tuple[np.ndarray, np.floating, np.floating]:
+        real = state.real
+        if not self.variance:
+            return np.ones(1, real), real(0), real(0)
+        first, last = self.intensity[0], self.intensity[-1]
+        table = np.interp(np.linspace(first, last, _TABLE_ENTRIES), self.intensity, self.variance)
+        darkest = (first - np.dot(self.mix, state.centre)) / state.unit
+        return table.astype(real), real(darkest), real(_TABLE_ENTRIES * state.unit / (last - first))

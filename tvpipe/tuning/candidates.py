@@ -1,0 +1,73 @@
+"""The regularisers that a step leaves open, each fitted to the noise."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import sqrt
+
+import numpy as np
+
+from tvpipe.core.steps import Denoise
+from tvpipe.solvers import steering
+from tvpipe.solvers.model import Model
+from tvpipe.solvers.regularisers import Directional, SecondOrder
+from tvpipe.solvers.transforms import LUMINANCE_WEIGHT
+from tvpipe.tuning.blocks import SIDE
+from tvpipe.tuning.noise_model import NoiseModel
+
+_STIFFNESSES = (2.0, 0.5)
+"""Shading with edges wants the first and terrain the second, each by 2 dB or more."""
+_EDGE = 1.3
+"""How many times the noise's own slope marks an edge."""
+_HUBER = 0.03
+"""Huber's threshold, in σ."""
+_VARIANCES = (1 / 16, 16)
+
+
+def candidates(
+    step: Denoise, model: Model, noise: NoiseModel, sigmas: Sequence[float]
+) -> list[Model]:
+    """The likeliest comes first."""
+    if step.tv == "tgv" and step.stiffness is None and step.tune == "sure":
+        return [replace(model, regulariser=SecondOrder(each)) for each in _STIFFNESSES]
+    if step.tv == "directional" or (step.chooses_tv and model.z_scale is None):
+        steered = replace(model, regulariser=_directional(step, model, noise, np.array(sigmas)))
+        return [steered] if step.tv == "directional" else [steered, model]
+    return [model]
+
+
+def _directional(step: Denoise, model: Model, noise: NoiseModel, sigmas: np.ndarray) -> Directional:
+    """Steered by the mean of the channels."""
+    count, sigma = len(sigmas), sqrt(np.mean(sigmas**2))
+    slope = _noise_slope(np.full(count, sigma) if model.anscombe else sigmas, noise.spectrum)
+    if step.lam:
+        # A λ far too small for the noise must still smooth, as it would under plain TV.
+        implied = 0.4 * model.data_range / min(model.lam) / sqrt(count * (1 + model.opponent / 2))
+        sigma, slope = max(sigma, implied), max(slope, _noise_slope(np.full(count, implied)))
+    mix = (1 / (LUMINANCE_WEIGHT * sqrt(3)), 0.0, 0.0) if model.opponent else (1 / count,) * count
+    guide = steering.Guide(mix, _EDGE * slope, *(() if model.anscombe else _curve(noise, sigmas)))
+    return Directional(guide, _HUBER * sigma * (LUMINANCE_WEIGHT if model.opponent else 1))
+
+
+def _noise_slope(sigmas: np.ndarray, spectrum: np.ndarray | None = None) -> float:
+    """The RMS slope that noise alone gives the blurred mean of the channels."""
+    mixed = sigmas / len(sigmas)
+    power = mixed @ (np.eye(len(mixed)) if spectrum is None else spectrum) @ mixed
+    response = steering.slope_response(np.pi * (np.arange(SIDE) + 0.25) / SIDE)
+    # Noise that cancels between the channels must not make every slope an edge.
+    return sqrt(
+        max(np.mean(power * (response + response.T) / 2), mixed @ mixed * response.mean() / 16)
+    )
+
+
+def _curve(noise: NoiseModel, sigmas: np.ndarray) -> tuple[tuple[float, ...], ...]:
+    """Intensities, and the channels' mean variance at each over that of the whole image."""
+    knots = np.unique(np.concatenate([curve.intensity for curve in noise.curves]))
+    if (
+        all(len(set(curve.variance)) == 1 for curve in noise.curves)
+        or len(knots) < 2
+        or not sigmas.any()
+    ):
+        return ()
+    variance = sum(np.interp(knots, each.intensity, each.variance) for each in noise.curves)
+    relative = np.clip(variance / np.sum(sigmas**2), *_VARIANCES)
+    return tuple(knots.tolist()), tuple(relative.tolist())
