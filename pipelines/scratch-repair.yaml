@@ -4,4 +4,5 @@ output: scans-repaired
 steps:
   - inpaint:
       mask: masks # masks/a.png, white on black, marks the damage in scans/a.tif.
+      # tv: directional   # Slower, with cleaner edges across the scratches.
   - denoise:

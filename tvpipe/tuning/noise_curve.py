@@ -23,10 +23,19 @@ _CREST = 5
 _TEXTURE_LEAK = 0.1
 """About how much of its low-frequency energy fine natural texture has at high frequencies."""
 
-_DCT = dct_matrix(_SIDE)
-# In order of i + j. The last 21 have i + j ≥ 9.
-_BASIS = np.kron(_DCT, _DCT).astype(np.float32)[np.argsort(np.indices(_DCT.shape).sum(0).ravel())]
-_LOW, _HIGH = slice(1, 43), slice(43, 64)
+
+def _basis() -> np.ndarray:
+    """The DCT in order of i + j, but with true ramps first: a slope is no texture."""
+    dct, places = dct_matrix(_SIDE), np.indices((_SIDE, _SIDE)).reshape(2, -1)
+    rows = np.kron(dct, dct)[np.argsort(places.sum(axis=0))]
+    rows[1:3] = places
+    columns, triangle = np.linalg.qr(rows.T)
+    return np.ascontiguousarray((columns * np.sign(np.diag(triangle))).T, np.float32)
+
+
+_BASIS = _basis()
+# The last 21 have i + j ≥ 9.
+_LOW, _HIGH = slice(3, 43), slice(43, 64)
 
 
 @dataclass(frozen=True)
