@@ -14,7 +14,7 @@ import tvpipe
 
 
 def loss_against_best_lam(f, clean, **options):
-    """The automatic PSNR, and plain TV's best. Both results stay floats, so that rounding plays no part."""
+    """The automatic PSNR, and plain TV's best. Both results stay floats, and are not rounded."""
     f = f.astype(np.float32)
     automatic = tvpipe.denoise(f, data_range=255, **options)
     best = minimize_scalar(

@@ -61,7 +61,7 @@ class Objective:
 
 
 def steering(grey, slope, known=1):
-    """Each pixel's matrix, of largest eigenvalue 1, and its weight, as docs/regularisers.md has them."""
+    """Each pixel's M and b, as docs/regularisers.md has them."""
     known = np.broadcast_to(known, grey.shape).astype(float)
 
     def blur(values, width):

@@ -25,7 +25,7 @@ _TEXTURE_LEAK = 0.1
 
 
 def _basis() -> np.ndarray:
-    """The DCT in order of i + j, but with true ramps first: a slope is no texture."""
+    """The DCT in order of i + j, but with two true ramps after the mean."""
     dct, places = dct_matrix(_SIDE), np.indices((_SIDE, _SIDE)).reshape(2, -1)
     rows = np.kron(dct, dct)[np.argsort(places.sum(axis=0))]
     rows[1:3] = places
@@ -35,7 +35,7 @@ def _basis() -> np.ndarray:
 
 _BASIS = _basis()
 # The last 21 have i + j ≥ 9.
-_LOW, _HIGH = slice(3, 43), slice(43, 64)
+_RAMPS, _LOW, _HIGH = slice(1, 3), slice(1, 43), slice(43, 64)
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,13 @@ def _spectra(blocks: np.ndarray) -> np.ndarray:
     """In products too small for BLAS to share among threads, whose count changes the rounding."""
     rows = blocks.astype(np.float32, copy=False)
     return np.concatenate([rows[i : i + 48] @ _BASIS.T for i in range(0, len(rows), 48)])
+
+
+def _own_ramps(ramps: np.ndarray, apart: int) -> np.ndarray:
+    """Less the slope that a block shares with those on both sides: a hillside is no texture."""
+    before, after = (ramps - np.roll(ramps, shift, axis=0) for shift in (apart, -apart))
+    shared = np.sum(before**2 + after**2, axis=1) < np.sum(ramps**2, axis=1) / 2
+    return np.where(shared[:, None], (before + after) / 6**0.5, ramps).astype(ramps.dtype)
 
 
 def _bins(means: np.ndarray) -> list[np.ndarray]:
@@ -189,11 +196,12 @@ def measure(windows: Sequence[Window]) -> NoiseCurve:
     blocks -= centre
     blocks /= spread
     spectra = _spectra(blocks)
-    means = spectra[:, 0] / _SIDE
+    means, ramps = spectra[:, 0] / _SIDE, _own_ramps(spectra[:, _RAMPS], _SIDE // stride)
     energy = np.square(spectra, out=spectra)
     # One spike would lift its blocks into a bin of their own, and be taken for the noise there.
     peaks = np.square(np.maximum(blocks.max(axis=1) - means, means - blocks.min(axis=1)))
     calm = peaks <= _CREST**2 / _SIDE**2 * energy[:, 1:].sum(axis=1)
+    energy[:, _RAMPS] = ramps**2
     if calm.mean() > 0.5 and not calm.all():
         means, energy = means[calm], energy[calm]
     by_block = (means, energy[:, _LOW].mean(axis=1), energy[:, _HIGH])
