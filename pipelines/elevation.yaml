@@ -1,6 +1,7 @@
 # Elevation models. TGV keeps slopes, which plain TV would turn into terraces.
 inputs: [terrain]
 output: terrain-restored
+format: same
 dtype: float32 # Whole metres would bring the terraces back.
 # nodata: -9999   # For files that do not name theirs.
 steps:
@@ -10,3 +11,4 @@ steps:
   - inpaint: # Continues the slopes across voids.
       tv: tgv
       mask: nodata
+      enclosed: true # The nodata around the scene stays.

@@ -47,6 +47,15 @@ def test_directional_with_weights_and_missing_pixels():
     assert 255 * rms((result.image - exact)[0][known]) < 0.2
 
 
+@pytest.mark.parametrize("tv", ["auto", "isotropic", "tgv"])
+def test_values_of_weight_zero_leave_no_trace(tv):
+    f, weights = add_noise(PICTURE, 10).astype("f4"), np.ones(PICTURE.shape)
+    f[20:22], f[150:160, 5:15] = 900, 900
+    weights[f == 900] = 0
+    result = tvpipe.denoise(f, weights=weights, tv=tv, sigma=10)
+    assert rms((result.image - PICTURE)[weights == 0]) < 20
+
+
 def test_directional_tiles_add_up_to_the_gap_of_the_whole():
     # After a few iterations, no core has felt where its halo ends.
     f = noisy_camera(90, 100) / 255
@@ -127,9 +136,9 @@ def test_auto_takes_the_lower_risk_and_is_isotropic_elsewhere():
     auto, plain = tvpipe.denoise(f), tvpipe.denoise(f, tv="isotropic")
     assert (auto.tv, plain.tv) == ("directional", "isotropic")
     assert psnr(auto.image, PICTURE) > psnr(plain.image, PICTURE) + 0.4
-    blocks = add_noise(np.kron([[0, 900], [500, 200]], np.ones((100, 110))), 20).astype("f4")
-    assert tvpipe.denoise(blocks).tv == "isotropic"
-    assert tvpipe.denoise(np.stack([f, blocks]), channel_axis=0).tv == "directional, isotropic"
+    disc = add_noise(1e4 * (np.hypot(*np.mgrid[-100:100, -110:110]) < 70), 10).astype("f4")
+    assert tvpipe.denoise(disc).tv == "isotropic"
+    assert tvpipe.denoise(np.stack([f, disc]), channel_axis=0).tv == "directional, isotropic"
     others = [{"lam": 0.1}, {"tune": "discrepancy"}, {"solver": "chambolle"}, {"noise": "laplace"}]
     for options in others:
         found = [tvpipe.denoise(f[:64], tv=tv, **options).image for tv in ("auto", "isotropic")]

@@ -103,6 +103,25 @@ def test_a_draft_of_the_release_keeps_its_anisotropic_tv():
     assert choice.models[0].regulariser.name == "anisotropic"
 
 
+def test_version_1_of_the_attributes_gives_its_tags():
+    unpack("1")
+    path = Path("out/finished.npy.ome.zarr/zarr.json")
+    content = json.loads(path.read_text())
+    geo = [
+        [33550, 12, [10, 10, 0]],
+        [33922, 12, [0, 0, 0, 5e5, 4e6, 0]],
+        [34735, 3, [1, 1, 0, 1, 3072, 0, 1, 32632]],
+    ]
+    content["attributes"]["tvpipe"] |= {"tags": {"geo": geo, "icc": "aWNj"}, "nodata": "nan"}
+    path.write_text(json.dumps(content))
+    info = opened(path.parent).info
+    assert (info.georeference.transform, info.georeference.epsg) == (
+        (5e5, 10, 0, 4e6, 0, -10),
+        32632,
+    )
+    assert (info.photo.icc, np.isnan(info.nodata)) == (b"icc", True)
+
+
 def test_damage_is_noticed_in_a_result_that_has_no_tally():
     recipe = unpack("1")
     os.truncate("out/finished.npy.ome.zarr/0/c/0/0", 30)

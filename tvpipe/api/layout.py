@@ -123,6 +123,6 @@ class ArrayImage:
         piece = np.asarray(self.array[self.layout.index(region, self.array.shape)])
         return self.layout.to_five_axes(piece).astype(self.info.dtype, copy=False)
 
-    def write(self, region: Region, pixels: np.ndarray) -> None:
+    def write(self, region: Region, pixels: np.ndarray, classes: bool = False) -> None:
         piece = self.array[self.layout.index(region, self.array.shape)]
         self.layout.to_five_axes(piece)[...] = pixels

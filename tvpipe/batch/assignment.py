@@ -4,16 +4,17 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
+from tvpipe.core.image import ImageInfo
 from tvpipe.core.recipe import Recipe
 from tvpipe.core.version import __version__
 from tvpipe.images.discovery import Found
 from tvpipe.images.formats import ImageFile
 from tvpipe.images.members import with_members
-from tvpipe.outputs.entry import with_state
+from tvpipe.outputs.entry import Endings, with_state
 from tvpipe.outputs.folder import OutputFolder
 from tvpipe.outputs.manifest import Record, new_record
 from tvpipe.outputs.watch import fingerprint
-from tvpipe.stores.formats import FORMATS, Format
+from tvpipe.stores.formats import Format, for_floats, format_for, possible
 
 
 class Role(NamedTuple):
@@ -48,16 +49,21 @@ class Setup(Workplace):
     def settings(self) -> dict[str, Any]:
         return self.recipe.computation()
 
-    @property
-    def formats(self) -> dict[str, Format]:
+    def formats(self, result: ImageInfo) -> dict[str, Format]:
         """Of the "output", and of the "residual" if there is one."""
-        name = self.recipe.format
-        residual = {"residual": FORMATS["ome-zarr" if name == "png" else name]}
-        return {"output": FORMATS[name]} | (residual if self.recipe.residual else {})
+        output = format_for(self.recipe.format, result)
+        return {"output": output} | (
+            {"residual": for_floats(output)} if self.recipe.residual else {}
+        )
 
     @property
-    def suffixes(self) -> list[str]:
-        return [each.suffix for each in self.formats.values()]
+    def possible_formats(self) -> list[Format]:
+        outputs = possible(self.recipe.format)
+        return outputs + [for_floats(each) for each in outputs if self.recipe.residual]
+
+    @cached_property
+    def suffixes(self) -> set[str]:
+        return {each.suffix for each in self.possible_formats}
 
     def opened_as(self, file: Found) -> str:
         """A worker that outlives a run must not keep what it read while a file was changing."""
@@ -73,6 +79,7 @@ class Assignment:
     owned: tuple[str, ...] = ()
     """What tvpipe wrote for it before. That goes only once it has been replaced."""
     has_drafts: bool = False
+    endings: Endings = ()
 
     @property
     def fingerprint(self) -> str:
@@ -86,7 +93,12 @@ class Assignment:
     def image(self, setup: Setup, series: int = 0) -> ImageFile:
         source, recipe = self.source, setup.recipe
         return ImageFile(
-            source.location, setup.opened_as(source), recipe.axes, series, nodata=recipe.nodata
+            source.location,
+            setup.opened_as(source),
+            recipe.axes,
+            series,
+            nodata=recipe.nodata,
+            members=source.members,
         )
 
     def companion(self, setup: Setup, role: Role, like: ImageFile) -> ImageFile | None:
@@ -94,7 +106,9 @@ class Assignment:
         if role not in self.companions:
             return None
         found = self.companions[role]
-        plain = ImageFile(found.location, setup.opened_as(found), role=role.kind)
+        plain = ImageFile(
+            found.location, setup.opened_as(found), role=role.kind, members=found.members
+        )
         series = like.series if plain.count_series() > like.series else 0
         plain = replace(plain, series=series)
         same_axes = (

@@ -29,7 +29,6 @@ class Estimate:
 
 def estimate(plan: Plan) -> Iterator[Estimate]:
     setup = plan.setup
-    format_ = setup.formats["output"]
     for each, refusal in plan.refused:
         yield Estimate(each.name, error=describe(refusal, each.source.location))
     for each in plan.pending:
@@ -45,7 +44,9 @@ def estimate(plan: Plan) -> Iterator[Estimate]:
                     info,
                     tiles=sum(len(Tiling(info.shape, tile)) for tile in tiles),
                     memory=_IDLE_WORKER + info.shape[1] * max(working),
-                    output_bytes=result.nbytes * (4 if format_.reduced else 3) // 3,
+                    output_bytes=result.nbytes
+                    * (4 if setup.formats(result)["output"].reduced else 3)
+                    // 3,
                 )
         except (ImageError, OSError) as error:
             yield Estimate(each.name, error=describe(error, each.source.location))

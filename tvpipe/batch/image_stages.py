@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from math import prod
@@ -13,7 +14,6 @@ from tvpipe.batch.assignment import Assignment, Role, Setup
 from tvpipe.core.errors import ImageError
 from tvpipe.core.geometry import Tiling
 from tvpipe.core.image import ImageInfo, Region, Shape, Source
-from tvpipe.core.location import Location
 from tvpipe.core.recipe import Recipe
 from tvpipe.core.steps import Restore
 from tvpipe.images import formats
@@ -22,14 +22,17 @@ from tvpipe.outputs import integrity, removal
 from tvpipe.outputs.draft import Draft
 from tvpipe.outputs.integrity import Tally
 from tvpipe.restore.compare import as_floats, compare
+from tvpipe.restore.copy import copy
 from tvpipe.restore.job import Job, check_companion
 from tvpipe.restore.outcome import Outcome, accounts_together
 from tvpipe.restore.stages import Ledger, Stages, Task
-from tvpipe.restore.steps import result_info, stages_of
+from tvpipe.restore.steps import residual_info, result_info, stages_of
 from tvpipe.restore.tile_size import choose_tile
-from tvpipe.stores.checks import Damaged
+from tvpipe.stores import ome_zarr
+from tvpipe.stores.checks import LABELS, Damaged
 from tvpipe.stores.formats import Format
 from tvpipe.stores.pyramid import Pyramid
+from tvpipe.tuning.choose import Choice
 from tvpipe.tuning.models import per_channel
 
 _SMALL_SAMPLES = 2**20
@@ -54,8 +57,11 @@ def is_small(setup: Setup, image: ImageInfo) -> bool:
 
 def check(setup: Setup, assignment: Assignment, image: ImageFile) -> None:
     """Raise for whatever the headers alone show to be wrong."""
-    if objection := setup.formats["output"].objection(final_info(setup.recipe, image.info)):
+    result = final_info(setup.recipe, image.info)
+    if objection := setup.formats(result)["output"].objection(result):
         raise ImageError(objection)
+    if image.info.labels is not None:
+        return
     for step in setup.recipe.steps:
         for name in ("lam", "sigma") if isinstance(step, Restore) else ():
             per_channel(name, getattr(step, name, None) or (1,), image.info)
@@ -72,6 +78,8 @@ class _Start:
     tiles: list[Shape]
     in_place: bool = True
     """As every draft of job state 1 is."""
+    shape: Shape | None = None
+    """Of the image, as the release that began it read it."""
 
 
 @dataclass(frozen=True)
@@ -81,6 +89,10 @@ class ImageStages:
     image: ImageFile
     name: str
     draft: Draft
+
+    @property
+    def formats(self) -> dict[str, Format]:
+        return self.setup.formats(final_info(self.setup.recipe, self.image.info))
 
     def begin(self) -> Stages[tuple["ImageStages", list[Shape]]]:
         """The same, with its draft as it was begun; and the tile size of each step."""
@@ -94,27 +106,36 @@ class ImageStages:
         check(self.setup, self.assignment, self.image)
         ledger = self.draft.ledger("image")
         if start := ledger.load("start", _Start):
-            try:
-                self._as_begun(start)._check_finished_tiles(start.tiles)
-                return start
-            except Damaged:
-                self._as_begun(start).draft.abandon()
+            with contextlib.suppress(Damaged):
+                if self._is_read_alike(start):
+                    self._as_begun(start)._check_finished_tiles(start.tiles)
+                    return start
+            self._as_begun(start).draft.abandon()
         in_place = self.draft.take_places(
             self.assignment.name, self.assignment.owned, self.assignment.has_drafts
         )
-        start = _Start(tiles_for(self.setup, self.image.info), in_place)
+        start = _Start(tiles_for(self.setup, self.image.info), in_place, self.image.info.shape)
         ledger.save("start", start)
         return start
+
+    def _is_read_alike(self, start: _Start) -> bool:
+        """Up to job state 2, masks, labels and most display tables were not understood."""
+        info = self.image.info
+        if start.shape is not None:
+            return start.shape == info.shape
+        choice = self.draft.ledger("step0").load("choice", Choice)
+        solved = choice and tuple(c for model in choice.models for c in model.channels)
+        return info.valid is None and info.labels is None and solved in (None, info.colour_channels)
 
     def _check_finished_tiles(self, tiles: list[Shape]) -> None:
         for number, sink in enumerate(self._sinks(tiles)):
             ledger, tiling = self.draft.ledger(f"step{number}"), Tiling(sink.info.shape, sink.tile)
-            for index in ledger.names("round0") | ledger.names("tile"):
+            for index in ledger.names("round0") | ledger.names("tile") | ledger.names("copied"):
                 sink.check(tiling.core(int(index)))
 
     def _pyramid(self, kind: str, info: ImageInfo, tile: Shape) -> Pyramid:
         scratch = self.draft.location / ("result" if kind == "output" else kind)
-        return self.setup.formats[kind].pyramid(self.draft.place(kind), scratch, info, tile)
+        return self.formats[kind].pyramid(self.draft.place(kind), scratch, info, tile)
 
     def _sinks(self, tiles: list[Shape]) -> list[Pyramid]:
         """One for each step."""
@@ -124,7 +145,8 @@ class ImageStages:
         ):
             # Nothing is rounded between steps.
             info = result_info(step, info, as_float=False)
-            info = replace(info, dtype=np.result_type(info.dtype, np.float32).name, bits=None)
+            if info.labels is None:
+                info = replace(info, dtype=np.result_type(info.dtype, np.float32).name, bits=None)
             sinks.append(
                 Pyramid(self.draft.location / f"between{number}", info, tile, reduced=False)
             )
@@ -142,18 +164,22 @@ class ImageStages:
         if info.nbytes <= _STAGING_SAMPLES or (info.windowed and not in_wide_strips):
             return file
         rows = 2 ** int(np.clip(np.log2(_STAGING_SAMPLES / (info.shape[1] * info.shape[4])), 4, 9))
-        copy = Pyramid(
+        staged = Pyramid(
             self.draft.location / f"staged-{part}", info, (1, rows, info.shape[4]), reduced=False
         )
-        yield [Task(partial(_stage, file, copy, self.draft.ledger("image"), f"staged-{part}"))]
-        return copy
+        yield [Task(partial(_stage, file, staged, self.draft.ledger("image"), f"staged-{part}"))]
+        return staged
+
+    def _companion(self, role: Role) -> ImageFile | None:
+        is_copied = self.image.info.labels is not None
+        return None if is_copied else self.assignment.companion(self.setup, role, self.image)
 
     def _run_steps(self, source: Source, sinks: list[Pyramid]) -> Stages[list[Outcome]]:
         outcomes, image = [], self.image.info
         for number, (step, sink) in enumerate(zip(self.setup.recipe.steps, sinks, strict=True)):
             companions = {}
             for role in Role("mask", number), Role("weights", number):
-                file = self.assignment.companion(self.setup, role, self.image)
+                file = self._companion(role)
                 companions[role.kind] = yield from self._readable(file, str(role))
             step = step.model_copy(update={"data_range": step.data_range or image.data_range})
             tiling, ledger = Tiling(image.shape, sink.tile), self.draft.ledger(f"step{number}")
@@ -163,18 +189,40 @@ class ImageStages:
             source = sink
         return outcomes
 
-    def _finish(self, kind: str, pyramid: Pyramid) -> Stages[dict[str, Tally]]:
-        for pieces in pyramid.remaining_levels():
+    def _copy_labels(self, result: Pyramid) -> Stages[None]:
+        """Into the store, before its own metadata says that it is whole."""
+        for number, name in enumerate(result.info.attached):
+            source = replace(self.image, attached=name)
+            [info] = yield [Task(partial(getattr, source, "info"))]
+            tile = tuple(map(min, result.tile, info.shape[2:]))
+            sink = Pyramid(result.location / LABELS / name, info, tile, result.zarr_format)
+            ledger = self.draft.ledger(f"labels{number}")
+            yield from copy(
+                Job(
+                    self.setup.recipe.steps[0], source, sink, info, Tiling(info.shape, tile), ledger
+                )
+            )
+            for pieces in sink.remaining_levels():
+                yield [Task(piece) for piece in pieces]
+            yield [Task(partial(ome_zarr.publish, sink, name))]
+
+    def _finish(
+        self, kind: str, pyramid: Pyramid, classes: bool = False
+    ) -> Stages[dict[str, Tally]]:
+        format_ = self.formats[kind]
+        if not format_.is_file:
+            yield from self._copy_labels(pyramid)
+        for pieces in (*pyramid.remaining_levels(classes), format_.preparations(pyramid)):
             yield [Task(piece) for piece in pieces]
         path, place = self.draft.paths[kind], self.draft.place(kind)
-        name, resumed = path.rpartition("/")[2], self.draft.watch is not None
-        yield [Task(partial(_finish, self.setup.formats[kind], pyramid, place, name, resumed))]
+        finish = partial(
+            format_.finish, pyramid, place, path.rpartition("/")[2], self.setup.recipe.quality
+        )
+        yield [Task(partial(_finish, finish, pyramid, resumed=self.draft.watch is not None))]
         return {path: (yield from integrity.examine(place, checksum=place.is_local))}
 
     def _scores(self, result: Source) -> Stages[dict[str, Any]]:
-        reference = yield from self._readable(
-            self.assignment.companion(self.setup, Role("reference"), self.image), "reference"
-        )
+        reference = yield from self._readable(self._companion(Role("reference")), "reference")
         if reference is None:
             return {}
         last = self.setup.recipe.steps[-1]
@@ -184,11 +232,7 @@ class ImageStages:
         return asdict((yield from compare(result, reference, getattr(last, "volume", False), peak)))
 
     def _residual(self, source: Source, result: Pyramid) -> Stages[dict[str, Tally]]:
-        frames, _, *space = result.info.shape
-        shape = (frames, len(result.info.colour_channels), *space)
-        info = replace(result.info, shape=shape, dtype="float32", bits=None, nodata=None)
-        if info.alpha:
-            info = replace(info, alpha=(), channel_names=(), channel_colors=())
+        info = residual_info(result.info)
         sink, tiling = self._pyramid("residual", info, result.tile), Tiling(info.shape, result.tile)
         yield [
             Task(partial(_subtract, source, result, sink, tiling.core(i)))
@@ -205,11 +249,14 @@ class ImageStages:
         result = sinks[-1]
         scores = yield from self._scores(result)
         tallies = (yield from self._residual(source, result)) if self.setup.recipe.residual else {}
-        tallies |= yield from self._finish("output", result)
+        tallies |= yield from self._finish(
+            "output", result, classes="classes" in (outcomes[-1].noise_kind or "")
+        )
 
         info, modelled = result.info, [each for each in outcomes if each.lam] or outcomes
         warnings = [
             *self.image.info.warnings,
+            *self.formats["output"].losses(info),
             *(text for each in outcomes for text in each.warnings),
         ]
         return {
@@ -229,14 +276,14 @@ class ImageStages:
         }, tallies
 
 
-def _stage(file: ImageFile, copy: Pyramid, ledger: Ledger, note: str) -> None:
-    tiling = Tiling(copy.info.shape, copy.tile)
+def _stage(file: ImageFile, staged: Pyramid, ledger: Ledger, note: str) -> None:
+    tiling = Tiling(staged.info.shape, staged.tile)
     with contextlib.suppress(Damaged):
         if ledger.has(note):
-            copy.levels[0].check(copy.info.whole)
+            staged.levels[0].check(staged.info.whole)
             return
     for core in map(tiling.core, range(len(tiling))):
-        copy.write(core, file.read(core))
+        staged.write(core, file.read(core))
     formats.close_all()
     ledger.save(note, True)
 
@@ -246,7 +293,7 @@ def _subtract(source: Source, result: Source, sink: Pyramid, core: Region) -> No
     sink.write(core, (as_floats(source, every) - as_floats(result, every)).astype(np.float32)[None])
 
 
-def _finish(format_: Format, pyramid: Pyramid, place: Location, name: str, resumed: bool) -> None:
+def _finish(finish: Callable[[], None], pyramid: Pyramid, resumed: bool) -> None:
     if resumed:
         removal.sweep_draft(pyramid.location)
-    format_.finish(pyramid, place, name)
+    finish()

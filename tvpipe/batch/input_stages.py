@@ -4,10 +4,11 @@ import contextlib
 import uuid
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 from tvpipe.batch.assignment import Assignment, Setup
 from tvpipe.batch.faults import describe, patiently, stop_if_full
-from tvpipe.batch.image_stages import ImageStages, is_small
+from tvpipe.batch.image_stages import ImageStages, final_info, is_small
 from tvpipe.core.errors import ImageError, RunError
 from tvpipe.core.image import ImageInfo
 from tvpipe.core.location import Location
@@ -15,12 +16,17 @@ from tvpipe.outputs import publish, removal
 from tvpipe.outputs.draft import Draft, lasting_draft
 from tvpipe.outputs.entry import with_state
 from tvpipe.outputs.manifest import Record
+from tvpipe.outputs.naming import endings_for, may_have_shifted
 from tvpipe.outputs.swap import Swap
 from tvpipe.outputs.watch import InputChanged, Watch
 from tvpipe.restore.stages import Stages, Task
 from tvpipe.stores.checks import Damaged
 
 _MOST_PIXELS_IN_A_TASK = 2**24
+_SHIFTED = (
+    "its series were numbered anew, since the earlier results had no names: "
+    "see series_name in the manifest"
+)
 
 
 @dataclass
@@ -36,14 +42,14 @@ class Built:
     home: Location | None = None
     """The folder of its drafts."""
 
-    def fail(self, setup: Setup, error: Exception, series: int | None = None) -> None:
+    def fail(self, setup: Setup, error: Exception, ending: str = "", **identity: Any) -> None:
         """Every failure is recorded here. What the input had before stays."""
         stop_if_full(error, setup.folder.root)
         if isinstance(error, RunError):
             raise error
         cause = describe(error, self.assignment.source.location)
-        record = self.assignment.record(setup, series=series, status="failed", error=cause)
-        self.records.append(with_state(record, inherits=True))
+        record = self.assignment.record(setup, **identity, status="failed", error=cause)
+        self.records.append(with_state(record, inherits=True, ending=ending))
 
 
 @dataclass(frozen=True)
@@ -97,11 +103,12 @@ def build(setup: Setup, assignment: Assignment, in_one_task: bool) -> Stages[Bui
         return Large(pixels)
 
     built = Built(assignment, pixels, watch=watch, home=home)
-    for number in range(len(infos)):
-        series = number if len(infos) > 1 else None
-        stem = name if series is None else f"{name}.s{series}"
+    endings = endings_for([info.series_name for info in infos], assignment.endings)
+    for number, (info, ending) in enumerate(zip(infos, endings, strict=True)):
+        identity = {"series": number if len(infos) > 1 else None, "series_name": info.series_name}
+        stem, formats = name + ending, setup.formats(final_info(setup.recipe, info))
         stems = {"output": stem, "residual": f"{stem}.residual"}
-        paths = {kind: stems[kind] + each.suffix for kind, each in setup.formats.items()}
+        paths = {kind: stems[kind] + each.suffix for kind, each in formats.items()}
         draft = Draft(folder, home / f"series{number}", None if in_one_task else watch, paths)
         image = ImageStages(setup, assignment, assignment.image(setup, number), stem, draft)
         try:
@@ -111,10 +118,11 @@ def build(setup: Setup, assignment: Assignment, in_one_task: bool) -> Stages[Bui
             change = None
             if _is_lasting(error):
                 [change] = yield [Task(partial(_give_up, image.draft, watch))]
-            built.fail(setup, change or error, series)
+            built.fail(setup, change or error, ending, **identity)
             continue
-        record = assignment.record(setup, series=series, status="done", **fields)
-        built.records.append(with_state(record, tallies=tallies, images=len(infos)))
+        fields["warnings"] += [_SHIFTED] * may_have_shifted(len(infos), assignment.endings)
+        record = assignment.record(setup, **identity, status="done", **fields)
+        built.records.append(with_state(record, tallies=tallies, images=len(infos), ending=ending))
         built.drafts.append(image.draft)
     return built
 

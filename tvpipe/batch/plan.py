@@ -102,7 +102,7 @@ def _claim(plan: Plan, holdings: Holdings, assignment: Assignment, begins: bool)
     held, earlier = holdings[assignment.name], holdings.claims.get(assignment.name, Claim(""))
     suffixes = set(earlier.suffixes if earlier.is_owed(held.run) or held.failed else ())
     if begins and not plan.setup.folder.root.is_local:
-        suffixes.update(each.suffix for each in plan.setup.formats.values() if not each.export)
+        suffixes.update(each.suffix for each in plan.setup.possible_formats if not each.is_file)
     # A store is named though it has a record, since what others added to it outlasts both.
     recorded = {path for path, _ in (*held.results, *held.ruins) if not path.endswith(".zarr")}
     paths = tuple(sorted(set(assignment.owned) - recorded))
@@ -157,7 +157,8 @@ def make_plan(request: Request) -> Plan:
     names = {held.source: name for name, held in holdings.held.items()}
     for source, name in names_for(_inputs(request, holdings, names), holdings, request.inputs):
         _refuse_other_settings(plan, holdings, name)
-        assignment = Assignment(source, name, {}, holdings[name].paths, digest(name) in drafts)
+        held = holdings[name]
+        assignment = Assignment(source, name, {}, held.paths, digest(name) in drafts, held.endings)
         _decide(plan, request, holdings, assignment)
         plan.members |= {names[path]: name for path in source.members if path in names}
     return plan

@@ -24,6 +24,7 @@ from tvpipe.outputs import journal, publish, removal
 from tvpipe.outputs.claims import read_claims
 from tvpipe.outputs.folder import OutputFolder
 from tvpipe.outputs.lock import RUN_FILE, locked
+from tvpipe.stores.formats import possible
 
 if TYPE_CHECKING:
     from tvpipe.batch.cluster import Cluster
@@ -59,8 +60,8 @@ def _logging_to(folder: OutputFolder) -> Iterator[None]:
 
 def check_format(plan: Plan) -> None:
     """Refuse a format that suits none of the inputs. If it suits some, the others fail alone."""
-    setup, format_, objections = plan.setup, plan.setup.formats["output"], []
-    if format_.export is None or plan.current:
+    setup, (format_, *others), objections = plan.setup, possible(plan.setup.recipe.format), []
+    if others or not format_.is_file or plan.current:
         return
     from tvpipe.batch.image_stages import final_info
 

@@ -51,7 +51,7 @@ _DENOISE = {
     "tune": o.Tune,
     "anscombe": o.Anscombe,
 }
-_INPAINT = {"mask": o.Mask, "method": o.Method}
+_INPAINT = {"mask": o.Mask, "enclosed": o.Enclosed, "method": o.Method}
 _RESTORE = {
     "lam": o.Lam,
     "tv": o.Tv,
@@ -78,6 +78,7 @@ _AFTER = {
     "axes": o.Axes,
     "nodata": o.Nodata,
     "format": o.Format,
+    "quality": o.Quality,
     "dtype": o.Dtype,
     "reference": o.Reference,
     "overwrite": o.Overwrite,

@@ -1,6 +1,8 @@
 """Run a batch job for the command line, or say what it would do."""
 
+import os
 import shlex
+import sys
 from typing import Any
 
 from tvpipe.batch.plan import make_plan
@@ -13,6 +15,13 @@ from tvpipe.core.recipe import RecipeLike
 from tvpipe.core.text import printable
 
 _MOST_LISTED = 40
+_BY_ENDING = {
+    **dict.fromkeys((".tif", ".tiff"), ("tiff", "geotiff", "ome-tiff")),
+    **dict.fromkeys((".jpg", ".jpeg"), ("jpeg",)),
+    ".ome.tif": ("ome-tiff",),
+    ".png": ("png",),
+    ".zarr": ("ome-zarr", "ome-zarr-0.4"),
+}
 
 
 def _size(count: float) -> str:
@@ -66,12 +75,33 @@ def _print_summary(progress: Progress, output: str) -> None:
     print(f"Manifest: {output}/manifest.jsonl")
 
 
+def _folder_notice(request: Request) -> str | None:
+    """For an output that is named like an image file."""
+    name = request.folder.root.name
+    ending = (
+        ".ome.tif"
+        if name.lower().endswith((".ome.tif", ".ome.tiff"))
+        else os.path.splitext(name)[1]
+    )
+    if not (formats := _BY_ENDING.get(ending.lower())):
+        return None
+    notice = f"note: {name} will be a folder, with a result for each image and a manifest"
+    is_chosen = request.recipe.format in (*formats, "same")
+    return (
+        notice
+        if is_chosen
+        else f"{notice}. For {ending} files in it, give --format {' or '.join(formats)}"
+    )
+
+
 def run_job(recipe: RecipeLike, flags: dict[str, Any]) -> int:
     """Returns the exit code."""
     progress = Progress()
     given = {key: value for key, value in flags.items() if value not in (None, False, [])}
     dry_run, config = given.pop("dry_run", False), given.pop("config", None)
     request = checked_request(recipe, given, config)
+    if notice := _folder_notice(request):
+        print(printable(notice), file=sys.stderr)
     if dry_run:
         _print_estimate(request)
         return 0

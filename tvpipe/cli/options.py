@@ -67,6 +67,10 @@ Mask = Annotated[
         _MODEL, "PATH", "Non-zero where data is lost: a file, a folder matched by name, or nodata."
     ),
 ]
+Enclosed = Annotated[
+    bool,
+    _flag(_MODEL, "--enclosed", "Fill only enclosed voids, and leave what reaches the border."),
+]
 
 Corruption = Annotated[
     Text,
@@ -118,8 +122,15 @@ Nodata = Annotated[
     Text, _value(_FILES, "VALUE", "The value of missing pixels, where the file does not name one.")
 ]
 Format = Annotated[
-    Text, _value(_FILES, "NAME", "ome-zarr (default), ome-zarr-0.4, ome-tiff or png.")
+    Text,
+    _value(
+        _FILES,
+        "NAME",
+        "ome-zarr (default), ome-zarr-0.4, ome-tiff, geotiff, tiff (for ImageJ), png, jpeg, "
+        "or same as each input.",
+    ),
 ]
+Quality = Annotated[Text, _value(_FILES, "N", "Of JPEG results, from 1 to 100. Default: 95.")]
 Dtype = Annotated[
     Text, _value(_FILES, "NAME", "same (default), or float32: neither rounded nor clipped.")
 ]

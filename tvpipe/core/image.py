@@ -1,14 +1,18 @@
 """What every layer knows about an image: five axes, t, c, z, y and x, and its metadata."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from math import prod
 from typing import Any, Protocol
 
 import numpy as np
 
+from tvpipe.core.meaning import Calibration, Georeference, Length, Note, Photo
 from tvpipe.core.units import METRES
 
 AXES = "tczyx"
+BY_CHANNEL = ("channel_names", "channel_colors", "calibrations", "display_ranges", "colour_tables")
+"""The fields of ImageInfo that have an entry for each channel, or none at all."""
 _FILL = 1e30
 
 Shape = tuple[int, ...]
@@ -18,7 +22,7 @@ Region = tuple[slice, ...]
 
 @dataclass(frozen=True)
 class ImageInfo:
-    """An image as a viewer would show it. Every field survives a trip through JSON."""
+    """An image as a viewer would show it, with all that says how to read and place its pixels."""
 
     shape: Shape
     """Always five lengths, in tczyx order; 1 for an axis that the image lacks."""
@@ -44,9 +48,37 @@ class ImageInfo:
     channel_names: tuple[str, ...] = ()
     channel_colors: tuple[str, ...] = ()
     """Six hex digits a channel."""
-    tags: dict[str, Any] = field(default_factory=dict)
-    """What only some outputs can keep: georeferencing, an ICC profile."""
     warnings: tuple[str, ...] = ()
+    native: str = "ome-zarr"
+    """The output format that is nearest to its file's."""
+
+    calibrations: tuple[Calibration, ...] = ()
+    """One a channel, as are the next two."""
+    display_ranges: tuple[tuple[float, float], ...] = ()
+    """In stored values."""
+    colour_tables: tuple[bytes, ...] = ()
+    """For display: 256 reds, then greens, then blues. Only where a colour would not say it all."""
+    inks: bool = False
+    """The first four channels are cyan, magenta, yellow and black."""
+    premultiplied: bool = False
+    """The colours are associated with the alpha."""
+    palette_start: tuple[int, ...] = ()
+    """For a picture that had a palette, the colour of index 0."""
+    valid: int | None = None
+    """The alpha channel whose zeros mark missing pixels, if one does."""
+    valid_is_mask: bool = False
+    """That channel is the last, and stands for a mask that the file kept apart from its bands."""
+    labels: dict[str, Any] | None = None
+    """If its values name classes or objects, what OME-Zarr's `image-label` says of them."""
+    attached: tuple[str, ...] = ()
+    """The names of the label images that go with it."""
+
+    position: dict[str, Length] = field(default_factory=dict)
+    """Along z, y and x: of the stage, or of the first pixel's centre."""
+    georeference: Georeference | None = None
+    series_name: str | None = None
+    photo: Photo = field(default_factory=Photo)
+    notes: tuple[Note, ...] = ()
 
     @property
     def data_range(self) -> float:
@@ -78,7 +110,43 @@ class ImageInfo:
             )
         else:
             return replace(self, nodata=value)
-        return replace(self, warnings=(*self.warnings, f"nodata was not used, since {cause}"))
+        return self.warned(f"nodata was not used, since {cause}")
+
+    def warned(self, *texts: str) -> "ImageInfo":
+        return replace(self, warnings=(*self.warnings, *texts))
+
+    def missing(self, pixels: np.ndarray) -> np.ndarray | None:
+        """Where samples of [..., channel, z, y, x] have no value; None if all have one."""
+        missing = missing_in(pixels, self.nodata)
+        if self.valid is None:
+            return missing
+        missing = np.zeros(pixels.shape, bool) if missing is None else missing
+        missing |= pixels[..., self.valid : self.valid + 1, :, :, :] == 0
+        missing[..., self.valid, :, :, :] = False
+        return missing if missing.any() else None
+
+    @property
+    def opaque(self) -> float:
+        """An alpha channel's value where it shows all."""
+        return 1.0 if self.dtype.startswith("float") else self.limits[1]
+
+    @property
+    def bands(self) -> int:
+        """The channels, less one that stands for a mask."""
+        return self.shape[1] - self.valid_is_mask
+
+    def with_channels(self, kept: Sequence[int]) -> "ImageInfo":
+        """The description of only some of its channels."""
+        lists = {name: getattr(self, name) for name in BY_CHANNEL}
+        valid = next((new for new, old in enumerate(kept) if old == self.valid), None)
+        return replace(
+            self,
+            shape=(self.shape[0], len(kept), *self.shape[2:]),
+            alpha=tuple(new for new, old in enumerate(kept) if old in self.alpha),
+            valid=valid,
+            valid_is_mask=self.valid_is_mask and valid is not None,
+            **{name: tuple(each[c] for c in kept) for name, each in lists.items() if each},  # type: ignore[arg-type]
+        )
 
     @property
     def colour_channels(self) -> tuple[int, ...]:
@@ -124,8 +192,8 @@ class Source(Protocol):
 class Sink(Protocol):
     """Anything that takes the tiles of a result."""
 
-    def write(self, region: Region, pixels: np.ndarray) -> None:
-        """Store one tile: one time point, all channels."""
+    def write(self, region: Region, pixels: np.ndarray, classes: bool = False) -> None:
+        """Store one tile: one time point, all channels. No mean of `classes` has a meaning."""
         ...
 
 

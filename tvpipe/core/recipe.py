@@ -4,12 +4,21 @@ import os
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
+from pydantic import BeforeValidator, Field
+
 from tvpipe.core.location import without_secrets
 from tvpipe.core.steps import STEPS, Step
-from tvpipe.core.validation import Choice, Nodata, OneOrMore, Settings, Text, unknown_key
+from tvpipe.core.validation import Choice, Nodata, OneOrMore, Settings, Text, Whole, unknown_key
 from tvpipe.core.yaml_file import read_yaml
 
 RecipeLike = str | os.PathLike[str] | Mapping[str, Any]
+FormatName = Literal[
+    "ome-zarr", "ome-zarr-0.4", "ome-tiff", "geotiff", "tiff", "png", "jpeg", "same"
+]
+
+
+def _by_main_name(value: Any) -> Any:
+    return {"jpg": "jpeg", "tif": "tiff", "cog": "geotiff"}.get(str(value).strip().lower(), value)
 
 
 class Recipe(Settings):
@@ -18,7 +27,8 @@ class Recipe(Settings):
     steps: Annotated[tuple[Any, ...], OneOrMore] = ()
     axes: Text | None = None
     nodata: Nodata = None
-    format: Annotated[Literal["ome-zarr", "ome-zarr-0.4", "ome-tiff", "png"], Choice] = "ome-zarr"
+    format: Annotated[FormatName, Choice, BeforeValidator(_by_main_name)] = "ome-zarr"
+    quality: Annotated[Whole, Field(ge=1, le=100)] | None = None
     dtype: Annotated[Literal["same", "float32"], Choice] = "same"
     reference: Text | None = None
     residual: bool = False
@@ -32,8 +42,10 @@ class Recipe(Settings):
             found.append("no output: name a folder, with -o or the recipe's `output`")
         if not self.steps:
             found.append(f"no steps: list one or more of {', '.join(STEPS)}")
-        if self.format == "png" and self.dtype == "float32":
-            found.append("format png cannot hold float32: use ome-tiff or ome-zarr")
+        if self.format in ("png", "jpeg") and self.dtype == "float32":
+            found.append(f"format {self.format} cannot hold float32: use ome-tiff or ome-zarr")
+        if self.quality and self.format not in ("jpeg", "same"):
+            found.append(f"quality is for format jpeg, not {self.format}")
         axes = (self.axes or "yx").lower().replace("s", "c")
         if not set("yx") <= set(axes) <= set("tczyx") or len(set(axes)) != len(axes):
             found.append(f"axes: must hold y, x and any of t, c, z, each once, not {self.axes!r}")

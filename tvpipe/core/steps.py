@@ -140,6 +140,7 @@ class Inpaint(Restore):
     name = "inpaint"
 
     mask: Text | None = None
+    enclosed: bool = False
     method: Annotated[Literal["tv", "h1"], Choice] = "tv"
 
     def conflicts(self) -> list[str]:

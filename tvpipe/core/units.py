@@ -11,6 +11,7 @@ METRES = {
     "millimeter": 1e-3,
     "centimeter": 1e-2,
     "inch": 0.0254,
+    "foot": 0.3048,
     "meter": 1.0,
     "kilometer": 1e3,
 }
@@ -23,6 +24,7 @@ SYMBOLS = {
     "millimeter": "mm",
     "centimeter": "cm",
     "inch": "in",
+    "foot": "ft",
     "meter": "m",
     "kilometer": "km",
     "nanosecond": "ns",

@@ -1,7 +1,10 @@
 """Masks, weight maps and references, and which image each belongs to."""
 
+from functools import cache
+
 from tvpipe.core.errors import ImageError
 from tvpipe.core.location import Location
+from tvpipe.images import sidecars
 from tvpipe.images.discovery import Found, discover
 from tvpipe.images.formats import SUFFIXES
 from tvpipe.images.members import with_members
@@ -22,7 +25,8 @@ class Companions:
         self.role, self.location = role, location
         found = discover([location])
         self.problems = [f"{role} {problem}" for problem in found.problems]
-        self.images = [with_members(image) for image in found.images]
+        listed = cache(sidecars.listed)
+        self.images = [with_members(image, listed) for image in found.images]
         self.by_stem: dict[str, list[Found]] = {}
         for image in self.images:
             self.by_stem.setdefault(_stem(image.name), []).append(image)

@@ -16,7 +16,9 @@ from tvpipe.images.zarr_store import MARKERS
 
 STATE_FOLDER = ".tvpipe"
 _UNREADABLE = "0-unreadable"
-_RESULT = re.compile(r"(.*?)(\.s\d+)?(\.residual)?(\.ome\.zarr|\.ome\.tif|\.png)", re.DOTALL)
+_RESULT = re.compile(
+    r"(.*?)(\.s\d+)?(\.residual)?(\.ome\.zarr|\.ome\.tif|\.png|\.tif|\.jpg)", re.DOTALL
+)
 
 
 def owner_of(result_name: str) -> str | None:
@@ -78,13 +80,14 @@ def _files_below(folder: str) -> Iterator[str]:
 
 def _version(location: Location, members: Sequence[str], is_folder: bool) -> str:
     if not is_folder:
-        if not location.is_local:
-            return _remote_stamp(location.fs.info(location.path))
-        status = os.stat(location.path)
-        stamps = [f"{status.st_size}-{status.st_mtime_ns}"]
+        if location.is_local:
+            status = os.stat(location.path)
+            stamps = [f"{status.st_size}-{status.st_mtime_ns}"]
+        else:
+            stamps = [_remote_stamp(location.fs.info(location.path))]
         if not members:
             return stamps[0]
-        stamps += [version_of(Location(path)) for path in members]
+        stamps += [version_of(Location(path, location.options)) for path in members]
     elif location.is_local:
         stamps = [version_of(Location(path)) for path in _files_below(location.path)]
     else:

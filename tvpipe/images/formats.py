@@ -2,8 +2,9 @@
 
 import contextlib
 import errno
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -11,8 +12,8 @@ import numpy as np
 from tvpipe.core.errors import ImageError, TvpipeError, is_from_storage
 from tvpipe.core.image import ImageInfo, Region
 from tvpipe.core.location import Location
-from tvpipe.images import npy, photo, tiff, zarr_store
-from tvpipe.images.stored import Image
+from tvpipe.images import npy, photo, sidecars, tiff, zarr_store
+from tvpipe.images.stored import Image, Stored, by_position
 
 _FORMATS = (tiff, photo, npy)
 SUFFIXES = tuple(suffix for module in _FORMATS for suffix in module.SUFFIXES)
@@ -37,7 +38,9 @@ def _blaming_the_file(prefix: str) -> Iterator[None]:
 
 
 @lru_cache(4)
-def _open(location: Location, version: str, axes: str | None) -> list[Image]:
+def _open(
+    location: Location, version: str, axes: str | None, members: tuple[str, ...]
+) -> list[Image]:
     if location.is_dir():
         series = zarr_store.open_series(location)
     else:
@@ -49,9 +52,24 @@ def _open(location: Location, version: str, axes: str | None) -> list[Image]:
                 "it is not a TIFF, PNG, JPEG or NumPy file" if start else "the file is empty"
             )
         series = module.open_series(location)
+    series = [sidecars.applied(stored, location, members) for stored in series]
     if not series:
         raise ImageError("it holds no image")
+    series = _named_apart([each for stored in series for each in by_position(stored, axes)])
     return [Image(stored, axes) for stored in series]
+
+
+def _named_apart(series: list[Stored]) -> list[Stored]:
+    """Where a file has several images, each has a name of its own."""
+    if len(series) == 1:
+        return series
+    named, seen = [], Counter[str]()
+    for number, stored in enumerate(series):
+        name = stored.details.get("series_name") or f"series {number}"
+        seen[name] += 1
+        name = name if seen[name] == 1 else f"{name} ({seen[name]})"
+        named.append(replace(stored, details=stored.details | {"series_name": name}))
+    return named
 
 
 @dataclass(frozen=True)
@@ -66,23 +84,34 @@ class ImageFile:
     role: str = ""
     """For messages about a file other than the input: "mask", "weights", "reference"."""
     nodata: float | None = None
+    members: tuple[str, ...] = ()
+    """The input's other files."""
+    attached: str | None = None
+    """The name of one of the series' label images, to read that instead."""
+
+    def _series(self) -> list[Image]:
+        return _open(self.location, self.version, self.axes, self.members)
+
+    def _image(self) -> Image:
+        image = self._series()[self.series]
+        return image if self.attached is None else image.attached(self.attached)
 
     def _blame(self) -> contextlib.AbstractContextManager[None]:
         return _blaming_the_file(f"{self.role} {self.location}: " if self.role else "")
 
     def count_series(self) -> int:
         with self._blame():
-            return len(_open(self.location, self.version, self.axes))
+            return len(self._series())
 
     @cached_property
     def info(self) -> ImageInfo:
         with self._blame():
-            info = _open(self.location, self.version, self.axes)[self.series].info
-        return info.with_nodata(self.nodata)
+            info = self._image().info
+        return info.with_nodata(self.nodata) if info.labels is None else info
 
     def read(self, region: Region) -> np.ndarray:
         with self._blame():
-            return _open(self.location, self.version, self.axes)[self.series].read(region)
+            return self._image().read(region)
 
 
 def close_all() -> None:

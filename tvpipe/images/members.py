@@ -1,18 +1,30 @@
 """Inputs that are several files."""
 
 from collections.abc import Callable, Collection, Sequence
+from functools import cache
 
 from tvpipe.core.location import Location
-from tvpipe.images import tiff
+from tvpipe.images import micro_manager, sidecars, tiff
 from tvpipe.images.discovery import Found, version_of
 from tvpipe.images.ome_header import other_members
 
+Listing = Callable[[Location], dict[str, str]]
 
-def with_members(found: Found) -> Found:
+
+def _sidecars(found: Found, listed: Listing) -> tuple[str, ...]:
+    names = {} if found.is_folder else listed(found.location.parent)
+    return sidecars.beside(found.location, names) if names else ()
+
+
+def with_members(found: Found, listed: Listing = sidecars.listed) -> Found:
     """With its other files, and a version that covers them."""
     location = found.location
     is_tiff = location.is_local and location.name.lower().endswith(tiff.SUFFIXES)
     members = other_members(location.path) if is_tiff else ()
+    members = (
+        *dict.fromkeys(members + micro_manager.other_members(location)),
+        *_sidecars(found, listed),
+    )
     return Found(location, found.name, version_of(location, members), members) if members else found
 
 
@@ -21,7 +33,9 @@ def _as_known(found: Found, known: Collection[str]) -> Found:
     earlier = next((path for path in found.members if path in known), None)
     if earlier is None or found.location.path in known:
         return found
-    other = with_members(found._replace(location=Location(earlier), members=()))
+    other = with_members(
+        found._replace(location=Location(earlier, found.location.options), members=())
+    )
     return other if found.location.path in other.members else found
 
 
@@ -32,10 +46,13 @@ def gathered(
 
     A file is not opened if `is_single` can tell.
     """
-    inputs, covered = dict[str, Found](), set[str]()
+    inputs, covered, listed = dict[str, Found](), set[str](), cache(sidecars.listed)
     for file in sorted(files, key=lambda file: file.location.path not in known):
         if file.location.path not in covered:
-            found = file if is_single(file) else _as_known(with_members(file), known)
+            # Its own version tells nothing of files that have appeared beside it.
+            may_grow = _sidecars(file, listed) or micro_manager.MARK in file.name
+            is_alone = is_single(file) and not may_grow
+            found = file if is_alone else _as_known(with_members(file, listed), known)
             inputs[file.location.path] = found
             covered.update(found.members)
     # A member that holds no XML is known to be one only once its set has been met.

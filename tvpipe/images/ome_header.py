@@ -1,8 +1,10 @@
 """What an OME-TIFF's XML says of other files, and of its own size."""
 
 import os
+import re
 import struct
 from collections.abc import Iterator
+from functools import lru_cache
 from math import prod
 from xml.etree import ElementTree
 
@@ -75,3 +77,23 @@ def check_claims(xml: str, path: str, size: int) -> None:
         size += sum(os.path.getsize(each) for each in _others(root, path) if os.path.isfile(each))
         if claimed > size / _LEAST_BYTES_A_PLANE:
             raise ImageError(f"its header claims {claimed:,.0f} planes, more than it could hold")
+
+
+@lru_cache(1)
+def images_in(xml: str) -> list[tuple[str | None, ElementTree.Element]]:
+    """Each image, with the well, position or scene that it is of."""
+    root, wells = ElementTree.fromstring(xml), {}
+    for well in _named(root, "Well"):
+        row, column = int(well.get("Row", 0)), int(well.get("Column", 0))
+        letters = chr(64 + row // 26) * (row > 25) + chr(65 + row % 26)
+        for field, image in enumerate(_named(well, "ImageRef")):
+            wells[image.get("ID")] = f"{letters}/{column + 1}/{field}"
+    images, named = root.findall("{*}Image"), []
+    for image in images:
+        name, stage = image.get("Name", ""), next(_named(image, "StageLabel"), None)
+        # Writers that have no name to give use the file's, or a count.
+        if len(images) == 1 and re.fullmatch(r"(?is)Image ?\d*|.*\.\w{3,4}", name):
+            name = ""
+        label = None if stage is None else stage.get("Name")
+        named.append((wells.get(image.get("ID")) or name or label, image))
+    return named

@@ -1,6 +1,5 @@
 """PNG and JPEG, which decode only whole."""
 
-import base64
 import contextlib
 import logging
 import struct
@@ -13,11 +12,13 @@ from typing import Any
 
 import imagecodecs
 import numpy as np
-from PIL import ExifTags, Image, JpegImagePlugin
+from PIL import JpegImagePlugin
 
+from tvpipe.core import exif
 from tvpipe.core.errors import ImageError
 from tvpipe.core.image import Region, Shape
 from tvpipe.core.location import Location
+from tvpipe.core.meaning import Photo
 from tvpipe.core.units import DEFAULT_DPI
 from tvpipe.images.raw import LARGE_PIECE, ByteRanges, decode_to_disk
 from tvpipe.images.stored import Stored, check_size
@@ -30,7 +31,10 @@ SIGNATURES = (b"\x89PNG", b"\xff\xd8\xff")
 logging.getLogger("imagecodecs").setLevel(logging.ERROR)
 
 _PNG_SAMPLES = {0: 1, 2: 3, 3: 3, 4: 2, 6: 4}
-_PNG_CHUNKS = (b"IHDR", b"iCCP", b"eXIf", b"pHYs")
+_PNG_CHUNKS = (b"IHDR", b"iCCP", b"eXIf", b"pHYs", b"gAMA", b"cHRM", b"sRGB", b"PLTE")
+_PNG_TEXTS = (b"tEXt", b"zTXt", b"iTXt")
+_MOST_INFLATED = 2**24
+_PHOTOSHOP = b"Photoshop 3.0\0"
 _MOST_PIXELS_A_BYTE = 10_000
 """Deflate packs at most 1032 bytes of eight pixels into one, and JPEG fewer."""
 
@@ -66,28 +70,65 @@ class _Header:
     shape: Shape
     """y, x and samples."""
     dtype: str = "uint8"
-    icc: bytes | None = None
-    exif: bytes = b""
+    photo: dict[str, Any] = field(default_factory=dict)
     millimetres: tuple[float, float] | None = None
     """A pixel's width and height."""
     inverted: bool = False
     details: dict[str, Any] = field(default_factory=dict)
 
 
+def _inflated(data: bytes) -> bytes:
+    try:
+        return zlib.decompressobj().decompress(data, _MOST_INFLATED)
+    except zlib.error:
+        return b""
+
+
+def _png_text(kind: bytes, content: bytes) -> dict[bytes, bytes]:
+    keyword, _, text = content.partition(b"\0")
+    if kind == b"iTXt":
+        body = text[2:].split(b"\0", 2)[-1]
+        return {keyword: _inflated(body) if text.startswith(b"\1") else body}
+    return {keyword: _inflated(text[1:]) if kind == b"zTXt" else text}
+
+
+def _png_photo(chunks: dict[bytes, bytes], texts: dict[bytes, bytes]) -> dict[str, Any]:
+    def fractions(kind: bytes, count: int) -> tuple[float, ...]:
+        is_sound = len(chunks.get(kind, b"")) == 4 * count and b"sRGB" not in chunks
+        return tuple(n / 1e5 for n in struct.unpack(f">{count}I", chunks[kind])) if is_sound else ()
+
+    photo = {
+        "icc": _inflated(chunks.get(b"iCCP", b"").partition(b"\0")[2][1:]),
+        "exif": chunks.get(b"eXIf", b""),
+        "xmp": texts.get(b"XML:com.adobe.xmp", b""),
+        "gamma": next(iter(fractions(b"gAMA", 1)), None),
+        "primaries": fractions(b"cHRM", 8),
+    }
+    # ImageMagick's older way: a name, a length, and hexadecimal digits.
+    with contextlib.suppress(KeyError, IndexError, ValueError):
+        digits = texts[b"Raw profile type exif"].split(None, 2)[2]
+        photo["exif"] = photo["exif"] or bytes.fromhex(digits.decode())
+    return photo
+
+
 def _png_header(data: ByteRanges) -> _Header:
     """Walks the chunks to the last, which also shows whether the file is whole."""
-    chunks, offset = dict[bytes, bytes](), 8
+    chunks, texts, offset = dict[bytes, bytes](), dict[bytes, bytes](), 8
     while b"IEND" not in chunks:
         size, kind = struct.unpack(">I4s", data.read(offset, 8))
         chunks[kind] = data.read(offset + 8, size) if kind in _PNG_CHUNKS else b""
+        if kind in _PNG_TEXTS:
+            texts |= _png_text(kind, data.read(offset + 8, size))
         offset += size + 12
     width, height, depth, colour = struct.unpack_from(">IIBB", chunks[b"IHDR"])
     samples = _PNG_SAMPLES[colour] + (b"tRNS" in chunks and colour < 4)
     header = _Header((height, width, samples), "uint16" if depth == 16 else "uint8")
     header.details = {"rgb": samples >= 3, "alpha": () if samples % 2 else (samples - 1,)}
-    header.exif = chunks.get(b"eXIf", b"")
-    with contextlib.suppress(KeyError, zlib.error):
-        header.icc = zlib.decompressobj().decompress(chunks[b"iCCP"].partition(b"\0")[2][1:], 2**24)
+    header.photo = _png_photo(chunks, texts)
+    if colour == 3:
+        header.details["palette_start"] = tuple(chunks.get(b"PLTE", b"")[:3])
+    if b"Series" in texts:
+        header.details["series_name"] = texts[b"Series"].decode(errors="replace")
     with contextlib.suppress(KeyError, struct.error, ZeroDivisionError):
         across, down, in_metres = struct.unpack(">IIB", chunks[b"pHYs"])
         header.millimetres = (1000 / across, 1000 / down) if in_metres else None
@@ -108,26 +149,24 @@ def _jpeg_header(data: ByteRanges, location: Location) -> _Header:
     if not any(b"\xff\xd9" in piece for piece in pieces):
         raise ImageError("the file is truncated: it has no end marker")
     info, samples = jpeg.info, len(jpeg.getbands())
-    header = _Header(
-        (*jpeg.size[::-1], samples), icc=info.get("icc_profile"), exif=info.get("exif", b"")
-    )
+    header = _Header((*jpeg.size[::-1], samples))
+    resources = (data for _, data in jpeg.applist if data.startswith(_PHOTOSHOP))
+    header.photo = {
+        "icc": info.get("icc_profile") or b"",
+        "exif": info.get("exif", b""),
+        "xmp": info.get("xmp", b""),
+        "iptc": b"".join(data.removeprefix(_PHOTOSHOP) for data in resources),
+    }
     header.details = {"rgb": samples == 3}
     if samples == 4:
-        header.details = {**INKS, "tags": {"photometric": "separated"}}
+        header.details = dict(INKS)
         # Adobe's programs store the inks inverted.
         header.inverted = "adobe" in info
+    if (comment := info.get("comment", b"")).startswith(b"Series: "):
+        header.details["series_name"] = comment[8:].decode(errors="replace")
     with contextlib.suppress(KeyError, ZeroDivisionError):
         header.millimetres = (25.4 / float(info["dpi"][0]), 25.4 / float(info["dpi"][1]))
     return header
-
-
-def _orientation(exif: bytes) -> int:
-    """Viewers pass over EXIF that they cannot read."""
-    with contextlib.suppress(SyntaxError, ValueError, TypeError, struct.error):
-        tags = Image.Exif()
-        tags.load(exif)
-        return int(tags.get(ExifTags.Base.Orientation, 1))
-    return 1
 
 
 def open_series(location: Location) -> list[Stored]:
@@ -141,17 +180,20 @@ def open_series(location: Location) -> list[Stored]:
             f"its header claims {width}×{height} pixels, too many for {data.size} bytes"
         )
 
-    details = {"tags": {}, "windowed": False, **header.details}
-    if header.icc:
-        details["tags"]["icc"] = base64.b64encode(header.icc).decode()
-    if header.millimetres and all(
-        0 < size < np.inf and round(25.4 / size) not in DEFAULT_DPI for size in header.millimetres
-    ):
-        details["spacing"] = dict(zip("xy", header.millimetres, strict=True))
-        details["units"] = dict.fromkeys("xy", "millimeter")
+    details = {"windowed": False, "native": "png" if is_png else "jpeg", **header.details}
+    photo: dict[str, Any] = header.photo | {"xmp": exif.upright_xmp(header.photo["xmp"])}
+    photo["exif"], orientation = exif.upright(photo["exif"])
+    if header.millimetres and all(0 < size < np.inf for size in header.millimetres):
+        across, down = (round(25.4 / size) for size in header.millimetres)
+        if across in DEFAULT_DPI or down in DEFAULT_DPI:
+            photo["nominal_dpi"] = across
+        else:
+            details["spacing"] = dict(zip("xy", header.millimetres, strict=True))
+            details["units"] = dict.fromkeys("xy", "millimeter")
+    details["photo"] = Photo(**photo)
     shape = header.shape[: 2 + (samples > 1)]
     decode = imagecodecs.png_decode if is_png else imagecodecs.jpeg8_decode
     pixels = _Decoded(data, shape, header.dtype, decode)
     read = (lambda index: 255 - pixels(index)) if header.inverted else pixels
     axes, block = "yxs"[: len(shape)], (1,) * len(shape)
-    return [Stored(shape, axes, header.dtype, read, block, _orientation(header.exif), details)]
+    return [Stored(shape, axes, header.dtype, read, block, orientation, details)]

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from tvpipe.core.errors import ImageError
-from tvpipe.core.image import AXES, ImageInfo, Region, Shape
+from tvpipe.core.image import AXES, BY_CHANNEL, ImageInfo, Region, Shape
+from tvpipe.core.meaning import Calibration
 
 LONGEST_SIDE = 2**23
 MOST_SAMPLES = 2**42
@@ -32,13 +33,43 @@ class Stored:
 
     shape: Shape
     axes: str
-    """One letter an axis: t, c, z, y, x, s for the samples of a pixel, ? if the file is silent."""
+    """One letter an axis: t, c, z, y, x, s for samples, p for stage positions, ? if not said."""
     dtype: Any
     read: Callable[[Region], np.ndarray]
     block: Shape
     orientation: int = 1
     details: dict[str, Any] = field(default_factory=dict)
     """Further fields of ImageInfo."""
+    mask: Callable[[slice, slice], np.ndarray] | None = None
+    """Reads some rows and columns of a plane that is zero where pixels are missing."""
+    attached: dict[str, "Stored"] = field(default_factory=dict)
+    """Label images, by name."""
+
+    def at_position(self, number: int, **details: Any) -> "Stored":
+        axis = self.axes.index("p")
+
+        def read(index: Region) -> np.ndarray:
+            return self.read((*index[:axis], slice(number, number + 1), *index[axis:])).squeeze(
+                axis
+            )
+
+        shape, block = (each[:axis] + each[axis + 1 :] for each in (self.shape, self.block))
+        axes, details = self.axes.replace("p", "", 1), self.details | details
+        return replace(self, shape=shape, axes=axes, block=block, read=read, details=details)
+
+
+def by_position(stored: Stored, given_axes: str | None) -> list[Stored]:
+    """Each stage position is an image of its own, unless --axes makes them an axis."""
+    if "p" not in stored.axes or len(given_axes or "") == len(stored.axes):
+        return [stored]
+    check_size(stored.shape)
+    above = stored.details.get("series_name")
+    return [
+        image
+        for number in range(stored.shape[stored.axes.index("p")])
+        for name in [f"{above}, position {number}" if above else f"position {number}"]
+        for image in by_position(stored.at_position(number, series_name=name), given_axes)
+    ]
 
 
 def check_size(shape: Shape) -> None:
@@ -92,7 +123,9 @@ class Image:
             (_given_axes(stored, given_axes), False) if given_axes else _guess_axes(stored)
         )
         self._stored, self._axes = stored, axes
-        self._swap, *self._flips = _ORIENTATIONS.get(stored.orientation, (False, False, False))
+        # Maps are placed by their stored rows and columns, whatever the orientation says.
+        orientation = 1 if stored.details.get("georeference") else stored.orientation
+        self._swap, *self._flips = _ORIENTATIONS.get(orientation, (False, False, False))
         if self._swap:
             self._axes = axes.translate(str.maketrans("yx", "xy"))
 
@@ -108,8 +141,17 @@ class Image:
             axes="".join(axis for axis in AXES if axis in axes.replace("s", "c")),
             dtype="uint8" if dtype.kind == "b" else dtype.name,
             block=tuple(block.get(axis, 1) for axis in "zyx"),
+            attached=tuple(stored.attached),
             **self._details(lengths, channels, doubtful),
         )
+        if stored.mask:
+            self.info = _with_mask(self.info)
+        elif self.info.georeference and len(self.info.alpha) == 1 and self.info.valid is None:
+            # As GDAL reads it.
+            self.info = replace(self.info, valid=self.info.alpha[0])
+
+    def attached(self, name: str) -> "Image":
+        return Image(self._stored.attached[name])
 
     def _details(self, lengths: dict[str, int], channels: int, doubtful: bool) -> dict[str, Any]:
         stored, details = self._stored, dict(self._stored.details)
@@ -125,12 +167,12 @@ class Image:
             )
         elif "s" in stored.axes and "s" not in lengths:
             details.update(rgb=False, alpha=())
-        for key in ("channel_names", "channel_colors"):
+        for key in BY_CHANNEL:
             if len(details.get(key, ())) != channels:
                 details.pop(key, None)
         if len(details.get("alpha", ())) >= channels:
             details["alpha"] = ()
-        for key in ("spacing", "units") if self._swap else ():
+        for key in ("spacing", "units", "position") if self._swap else ():
             details[key] = {
                 {"x": "y", "y": "x"}.get(a, a): v for a, v in details.get(key, {}).items()
             }
@@ -152,6 +194,28 @@ class Image:
         pixels = self._stored.read(index)
         pixels = pixels.transpose([self._axes.index(a) for a in "tcszyx" if a in self._axes])
         sizes = [-1 if axis == "c" else parts[axis].stop - parts[axis].start for axis in AXES]
+        pixels = pixels.reshape(sizes)
+        if self._stored.mask:
+            valid = self._stored.mask(*(parts[axis] for axis in self._axes if axis in "yx")) != 0
+            alpha = (valid.T if self._swap else valid) * np.array(self.info.opaque, self.info.dtype)
+            pixels = np.hstack([pixels, np.broadcast_to(alpha, pixels[:, :1].shape)])
         down, across = (-1 if flipped else 1 for flipped in self._flips)
-        pixels = pixels.reshape(sizes)[:, region[1], :, ::down, ::across]
-        return np.ascontiguousarray(pixels, self.info.dtype)
+        return np.ascontiguousarray(pixels[:, region[1], :, ::down, ::across], self.info.dtype)
+
+
+def _with_mask(info: ImageInfo) -> ImageInfo:
+    """One more channel, which passes through every step as alpha does."""
+    count = info.shape[1]
+    neutral = ("mask", "FFFFFF", Calibration(), (0.0, info.opaque), bytes(range(256)) * 3)
+    lists = {
+        name: (*getattr(info, name), last) for name, last in zip(BY_CHANNEL, neutral, strict=True)
+    }
+    return replace(
+        info,
+        shape=(info.shape[0], count + 1, *info.shape[2:]),
+        axes="".join(axis for axis in AXES if axis in f"c{info.axes}"),
+        alpha=(*info.alpha, count),
+        valid=count,
+        valid_is_mask=True,
+        **{name: each for name, each in lists.items() if len(each) > 1},  # type: ignore[arg-type]
+    )

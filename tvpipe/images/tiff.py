@@ -1,10 +1,12 @@
 """TIFF and its scientific dialects, as series of pages."""
 
 import logging
+import os
 import struct
 import threading
 import weakref
-from functools import lru_cache, partial
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache, partial
 from math import prod
 from typing import Any
 
@@ -13,19 +15,38 @@ import tifffile
 
 from tvpipe.core.errors import ImageError
 from tvpipe.core.geometry import extent
-from tvpipe.core.image import Region
+from tvpipe.core.image import BY_CHANNEL, Region
 from tvpipe.core.location import Location
-from tvpipe.images.ome_header import check_claims
+from tvpipe.images import micro_manager
+from tvpipe.images.acquisition import finished_part
+from tvpipe.images.ome_header import check_claims, other_members
 from tvpipe.images.raw import ByteRanges
 from tvpipe.images.stored import Stored, check_size
 from tvpipe.images.tiff_color import colour_of
 from tvpipe.images.tiff_metadata import details_of
 from tvpipe.images.tiff_page import Layout, Page
 
-SUFFIXES = (".tif", ".tiff", ".btf", ".tf2", ".tf8", ".svs", ".ndpi", ".scn", ".qptiff", ".lsm")
+SUFFIXES = (
+    ".tif",
+    ".tiff",
+    ".btf",
+    ".tf2",
+    ".tf8",
+    ".svs",
+    ".ndpi",
+    ".scn",
+    ".qptiff",
+    ".lsm",
+    ".stk",
+)
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 _ACCESSORIES = ("thumbnail", "label", "macro", "overview", "map")
+_MOST_PAGES_WITH_MASK = 64
+_INDICES_LOST = (
+    "the palette's colours took the place of its indices: "
+    "if those are classes, keep the input, since there is nothing in it to restore"
+)
 
 # What matters of its complaints is checked here, and reported with the file's name.
 logging.getLogger("tifffile").setLevel(logging.CRITICAL)
@@ -37,8 +58,14 @@ class _File:
         handle = None if location.is_local else location.fs.open(location.path, block_size=2**16)
         self.tiff = tifffile.TiffFile(handle or location.path, name=location.name)
         weakref.finalize(self, self.tiff.close)
+        self.path = location.path
         if xml := self.tiff.ome_metadata:
             check_claims(xml, location.path, self.tiff.filehandle.size)
+
+    @cached_property
+    def is_whole_set(self) -> bool:
+        """Whether every file that it names is there."""
+        return self.data.is_local and all(map(os.path.isfile, other_members(self.path)))
 
     def check_chain(self) -> None:
         """tifffile stops quietly at a link that leads nowhere, and would hide the lost pages."""
@@ -61,8 +88,8 @@ class _Series:
         self.file, self.series = file, series
         key = series.keyframe
         check_size(key.shaped)
-        self.colour = colour_of(key, file.tiff.is_imagej)
-        self.details = details_of(file.tiff, series)
+        self.details = details_of(file.tiff, series, file.data)
+        self.colour = colour_of(key, self.details["nodata"])
         # Only these writers leave tiles out on purpose.
         may_be_sparse = key.is_geotiff or key.is_gdal or key.is_svs or key.is_philips
         fill = self.details["nodata"] or (255 if key.is_svs or key.is_philips else 0)
@@ -76,17 +103,44 @@ class _Series:
             self.leading.append(series.shape[len(self.leading)])
         if prod(self.leading) * key.size != series.size:
             raise ImageError(f"its shape {series.shape} does not divide into its pages {key.shape}")
+        self.shown = list(self.leading)
+        if series.kind == "ome" and file.is_whole_set:
+            self._leave_out_unfinished()
         self.page(0)
-        self.page(prod(self.leading) - 1)
+        self.page(self._number([length - 1 for length in self.shown]))
+
+    def _number(self, place: Sequence[int]) -> int:
+        return int(np.ravel_multi_index(tuple(place), self.leading)) if place else 0
+
+    def _leave_out_unfinished(self) -> None:
+        """An acquisition that was stopped names more planes than it has."""
+        if not self.series.is_truncated and self.series[len(self.series) - 1] is None:
+            present = np.reshape([page is not None for page in self.series._pages], self.leading)
+            shown, warning = finished_part(present, self.series.axes[: present.ndim].lower())
+            self.shown = list(shown)
+            self.details["warnings"] = (*self.details.get("warnings", ()), warning)
+
+    def _mask(self) -> Callable[[slice, slice], np.ndarray] | None:
+        """GDAL keeps one in a page of its own, for a file that is one image."""
+        pages, size = self.file.tiff.pages, self.layout.shape[2:4]
+        if prod(self.leading) > 1 or len(pages) > _MOST_PAGES_WITH_MASK:
+            return None
+        for page in (pages.get(number).aspage() for number in range(1, len(pages))):
+            if page.is_mask and not page.is_reduced and page.shaped[2:4] == size:
+                mask = Page(
+                    Layout(page, 0), self.file.data, page.dataoffsets, page.databytecounts, None
+                )
+                return partial(_read_plane, mask)
+        return None
 
     def stored(self) -> Stored:
         key, layout, colour = self.series.keyframe, self.layout, self.colour
         named = self.series.axes[: len(self.leading)].lower()
-        axes = "".join(
-            a if a in "tcz" else "c" if a in "se" and "c" not in named else "?" for a in named
-        )
+        letters = dict.fromkeys("se", "?" if "c" in named else "c") | {a: a for a in "tcz"}
+        letters |= dict.fromkeys("rpm" if self.series.kind == "lsm" else "r", "p")
+        axes = "".join(letters.get(axis, "?") for axis in named)
         lengths = zip(
-            (*self.leading, colour.samples, *layout.shape[1:4]),
+            (*self.shown, colour.samples, *layout.shape[1:4]),
             axes + "szyx",
             (
                 *[1] * len(axes),
@@ -101,11 +155,21 @@ class _Series:
             entries.append(entries.pop(len(axes)))
         kept = [(i, entry) for i, entry in entries if entry[0] > 1 or entry[1] in "yx"]
         self.order = [i for i, _ in kept]
-        shape, letters, block = zip(*(entry for _, entry in kept), strict=True)
-        tags = {**self.details["tags"], **colour.details.get("tags", {})}
-        details = {**self.details, **colour.details, "tags": tags, "windowed": layout.windowed}
+        shape, kept_axes, block = zip(*(entry for _, entry in kept), strict=True)
+        details = {**colour.details, **self.details, "windowed": layout.windowed}
+        if "palette_start" in details:
+            details = _as_picture(details)
         orientation = int(key.tags.valueof("Orientation", 1))
-        return Stored(shape, "".join(letters), colour.dtype, self.read, block, orientation, details)
+        return Stored(
+            shape,
+            "".join(kept_axes),
+            colour.dtype,
+            self.read,
+            block,
+            orientation,
+            details,
+            self._mask(),
+        )
 
     def read(self, index: Region) -> np.ndarray:
         parts = [slice(0, 1)] * (len(self.leading) + 4)
@@ -116,13 +180,26 @@ class _Series:
         pages = []
         for place in np.ndindex(*extent(tuple(leading))):
             corner = [part.start + i for part, i in zip(leading, place, strict=True)]
-            number = int(np.ravel_multi_index(corner, self.leading)) if corner else 0
-            raw = self.page(number).read((slice(0, planes), z, y, x, slice(0, interleaved)))
+            raw = self.page(self._number(corner)).read(
+                (slice(0, planes), z, y, x, slice(0, interleaved))
+            )
             pixels = self.colour.convert(np.moveaxis(raw[..., 0], 0, -1) if planes > 1 else raw[0])
             pages.append(np.moveaxis(pixels, -1, 0)[samples])
         window = (np.stack(pages) if len(pages) > 1 else pages[0]).reshape(extent(tuple(parts)))
         dropped = [axis for axis in range(len(parts)) if axis not in self.order]
         return window.transpose([*dropped, *self.order]).reshape(extent(index))
+
+
+def _as_picture(details: dict[str, Any]) -> dict[str, Any]:
+    """What was said of a palette's indices is not true of its colours."""
+    details = {key: value for key, value in details.items() if key not in (*BY_CHANNEL, "nodata")}
+    if details.get("georeference"):
+        details["warnings"] = (*details.get("warnings", ()), _INDICES_LOST)
+    return details
+
+
+def _read_plane(page: Page, y: slice, x: slice) -> np.ndarray:
+    return page.read((slice(0, 1), slice(0, 1), y, x, slice(0, 1)))[0, 0, :, :, 0]
 
 
 def _open_page(file: _File, series: Any, layout: Layout, number: int) -> Page:
@@ -160,6 +237,8 @@ def _false_levels(series: Any) -> list[Any]:
 
 
 def open_series(location: Location) -> list[Stored]:
+    if stacks := micro_manager.open_series(location):
+        return stacks
     file = _File(location)
     file.check_chain()
     everything = [each for series in file.tiff.series for each in (series, *_false_levels(series))]

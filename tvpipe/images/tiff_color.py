@@ -1,6 +1,6 @@
 """Turn a TIFF's samples into the values that a viewer shows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +10,7 @@ from tifffile import COMPRESSION, PHOTOMETRIC
 from tvpipe.core.errors import ImageError
 
 INKS = {
+    "inks": True,
     "channel_names": ("cyan", "magenta", "yellow", "black"),
     "channel_colors": ("00FFFF", "FF00FF", "FFFF00", "808080"),
 }
@@ -57,30 +58,56 @@ def _from_ycbcr(page: Any, top: int) -> Callable[[np.ndarray], np.ndarray]:
     return convert
 
 
-def _from_palette(page: Any) -> Colour:
+def _from_palette(page: Any, nodata: float | None) -> Colour:
     if page.colormap is None:
         raise ImageError("it is a palette image with no colour map")
-    # Some writers store 8-bit colours where the standard asks for 16.
-    table = (page.colormap >> (8 if page.colormap.max() > 255 else 0)).astype(np.uint8).T
-    extras = page.samplesperpixel - 1
+    table, samples = _palette(page).T, 2 + page.samplesperpixel
+    details: dict[str, Any] = {"rgb": True, "palette_start": tuple(table[0].tolist())}
+    if has_nodata := nodata is not None and nodata in range(len(table)):
+        table = np.column_stack([table, (np.arange(len(table)) != nodata) * np.uint8(255)])
+        details["valid"] = 3
 
     def convert(pixels: np.ndarray) -> np.ndarray:
-        colours = table.take(pixels[..., 0], axis=0)
-        return (
-            np.concatenate([colours, pixels[..., 1:].astype(np.uint8)], -1) if extras else colours
-        )
+        colours, extras = table.take(pixels[..., 0], axis=0), pixels[..., 1:].astype(np.uint8)
+        return np.concatenate([colours, extras], -1) if extras.size else colours
 
-    details = {"rgb": True, "alpha": tuple(range(3, 3 + extras))}
-    return Colour(3 + extras, np.dtype(np.uint8), convert, details)
+    details["alpha"] = tuple(range(3, samples + has_nodata))
+    return Colour(samples + has_nodata, np.dtype(np.uint8), convert, details)
 
 
-def _is_ramp(table: np.ndarray | None) -> bool:
-    """Whether neighbouring entries are near in colour, as in a display table."""
-    return table is None or np.abs(np.diff(table.astype(int))).sum() < 12 * int(table.max())
+def _palette(page: Any) -> np.ndarray:
+    """Some writers store 8-bit colours where the standard asks for 16."""
+    return np.asarray(page.colormap >> (8 if page.colormap.max() > 255 else 0), np.uint8)
 
 
-def colour_of(page: Any, is_imagej: bool) -> Colour:
-    """In ImageJ, a smooth palette is a display table. The values under it stay."""
+def _is_for_display(page: Any) -> bool:
+    """Whether the values under a palette are measurements. Then it is a ramp, or as good as one."""
+    if page.colormap is None:
+        return page.parent.is_imagej
+    steps = np.abs(np.diff(_palette(page).astype(int)))
+    is_short = steps.sum() < 12 * int(_palette(page).max())
+    if page.parent.is_imagej:
+        return bool(is_short)
+    # Its ends may mark saturation, and tools that fill only a part leave one jump.
+    is_smooth = np.count_nonzero(steps[:, 1:-1].max(axis=0, initial=0) > 24) <= 1
+    is_ramp = is_short and is_smooth and np.count_nonzero(steps.any(axis=0)) >= 64
+    return bool(is_ramp or page.bitspersample > 8 or page.parent.is_ome or page.parent.is_lsm)
+
+
+def display_of(tables: Sequence[np.ndarray]) -> dict[str, Any]:
+    """Each channel's colour, and its table too if that is no plain ramp."""
+    tables = [
+        each[:, np.linspace(0, each.shape[1] - 1, 256).round().astype(int)] for each in tables
+    ]
+    found: dict[str, Any] = {
+        "channel_colors": tuple(bytes(each[:, -1].tolist()).hex().upper() for each in tables)
+    }
+    if any(np.abs(each - each[:, -1:] * np.linspace(0, 1, 256)).max() > 2 for each in tables):
+        found["colour_tables"] = tuple(each.astype(np.uint8).tobytes() for each in tables)
+    return found
+
+
+def colour_of(page: Any, nodata: float | None) -> Colour:
     photometric, samples = page.photometric, page.samplesperpixel
     name = getattr(photometric, "name", photometric)
     if photometric not in (
@@ -92,14 +119,17 @@ def colour_of(page: Any, is_imagej: bool) -> Colour:
         raise ImageError(f"its colour space, {name}, is not supported: convert it to RGB or grey")
     if page.dtype is None:
         raise ImageError(f"its samples of {page.bitspersample} bits are not supported")
-    if photometric == PHOTOMETRIC.PALETTE and not (is_imagej and _is_ramp(page.colormap)):
-        return _from_palette(page)
+    if photometric == PHOTOMETRIC.PALETTE and not _is_for_display(page):
+        return _from_palette(page, nodata)
 
     dtype = np.dtype(np.uint8 if page.dtype == np.bool_ else page.dtype)
     bits = page.bitspersample if isinstance(page.bitspersample, int) else 8 * dtype.itemsize
     first_extra = samples - len(page.extrasamples)
     alpha = tuple(first_extra + i for i, kind in enumerate(page.extrasamples) if kind in (1, 2))
     colour = Colour(samples, dtype, details={"alpha": alpha})
+    colour.details["premultiplied"] = 1 in page.extrasamples
+    if photometric == PHOTOMETRIC.PALETTE and page.colormap is not None:
+        colour.details |= display_of([_palette(page)])
     colour.details["rgb"] = photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR) and samples >= 3
     if dtype.kind != "f" and bits < 8 * dtype.itemsize:
         colour.details["bits"] = bits
@@ -114,7 +144,6 @@ def colour_of(page: Any, is_imagej: bool) -> Colour:
 
         colour.convert = invert
     elif photometric == PHOTOMETRIC.SEPARATED and first_extra == 4:
-        colour.details["tags"] = {"photometric": "separated"}
         colour.details.update(INKS)
     elif page.compression == COMPRESSION.APERIO_JP2000_YCBC or (
         photometric == PHOTOMETRIC.YCBCR

@@ -1,25 +1,19 @@
 """Tell a damaged result of tvpipe's from a file that someone has saved under its name."""
 
-import json
-
 from tvpipe.core.errors import ImageError
 from tvpipe.core.location import Location
 from tvpipe.images.formats import ImageFile
 from tvpipe.outputs.integrity import Tally, head_of, is_store
 from tvpipe.stores import ome_tiff
+from tvpipe.stores.checks import attributes_of
 
 
 def _is_others_store(store: Location) -> bool:
     """One with metadata that can be read, and that lacks tvpipe's attributes."""
     if store.is_local and not store.is_dir():
         return store.exists()
-    for name in ("zarr.json", ".zattrs", ".zarray"):
-        try:
-            content = json.loads((store / name).read_bytes())
-            return "tvpipe" not in content.get("attributes", content)
-        except (FileNotFoundError, ValueError, AttributeError):
-            continue
-    return False
+    attributes = attributes_of(store)
+    return attributes is not None and "tvpipe" not in attributes
 
 
 def is_someone_elses(result: Location, tally: Tally | None) -> bool:
@@ -34,6 +28,7 @@ def is_someone_elses(result: Location, tally: Tally | None) -> bool:
         if not ImageFile(result, f"{result.size()} {head_of(result)}").count_series():
             return False
         # Job state 1 kept no tally.
-        return bool(tally) or not (result.name.endswith(".png") or ome_tiff.has_own_layout(result))
+        is_ome = result.name.endswith(".ome.tif") and ome_tiff.has_own_layout(result)
+        return bool(tally) or not (result.name.endswith(".png") or is_ome)
     except (ImageError, FileNotFoundError, NotADirectoryError):
         return False

@@ -7,6 +7,9 @@ from typing import Any
 from tvpipe.outputs.integrity import Tally
 from tvpipe.outputs.manifest import STATE, Record, new_record
 
+Endings = tuple[tuple[str | None, str], ...]
+"""For each series of an input: its name, if one was recorded, and what ends its results' stem."""
+
 
 def paths_of(record: Record) -> list[str]:
     return [path for path in (record["output"], record["residual"]) if path]
@@ -16,7 +19,7 @@ def state_of(record: Record) -> dict[str, Any]:
     """What the manifest leaves out. Job state 1 has none.
 
     run: the run that wrote it. tallies: by path. members: the input's other files.
-    images: how many the input has.
+    images: how many the input has. ending: what a series adds to the input's name.
     In a failed record, ruins: paths that are tvpipe's but hold no result; inherits: the earlier
     results are still to be added as `kept`.
     """
@@ -27,10 +30,16 @@ def with_state(record: Record, **values: Any) -> Record:
     return record | {STATE: state_of(record) | values}
 
 
+def _ending(record: Record) -> str:
+    by_number = "" if record["series"] is None else f".s{record['series']}"
+    return str(state_of(record).get("ending", by_number))
+
+
 def as_failed(record: Record, cause: str) -> Record:
     same = {key: record[key] for key in ("source", "series", "name", "settings", "fingerprint")}
+    same["series_name"] = record.get("series_name")
     failed = new_record(**same, status="failed", error=f"{record['source']}: {cause}")
-    return with_state(failed, run=state_of(record).get("run", ""))
+    return with_state(failed, run=state_of(record).get("run", ""), ending=_ending(record))
 
 
 @dataclass(frozen=True)
@@ -59,6 +68,11 @@ class Entry:
         """Its done records, and those of earlier results that a failure has left in place."""
         for record in self.records:
             yield from [record] if record["status"] == "done" else record.get("kept") or ()
+
+    @property
+    def endings(self) -> Endings:
+        found = ((each.get("series_name"), _ending(each)) for each in (*self.results, *self.failed))
+        return tuple(dict.fromkeys(pair for pair in found if any(pair)))
 
     @property
     def paths(self) -> set[str]:

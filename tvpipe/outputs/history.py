@@ -11,9 +11,9 @@ from tvpipe.outputs.folder import FORMAT, OutputFolder
 Settings = dict[str, Any]
 
 _ADDED: dict[str, Settings] = {
-    "job": {"nodata": None},
+    "job": {"nodata": None, "quality": None},
     "denoise": {"strength": 1.0, "stiffness": None},
-    "inpaint": {"stiffness": None},
+    "inpaint": {"stiffness": None, "enclosed": False},
 }
 """Options that earlier releases lacked, with the values that do what those did."""
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from tvpipe.core.errors import ImageError
 from tvpipe.core.location import Location
-from tvpipe.images.discovery import Found, owner_of
+from tvpipe.images.discovery import Found, owner_of, suffix_of
 from tvpipe.outputs import integrity, journal
 from tvpipe.outputs.authorship import is_someone_elses
 from tvpipe.outputs.claims import Claim, read_claims
-from tvpipe.outputs.entry import Entry, state_of, with_state
+from tvpipe.outputs.entry import Endings, Entry, state_of, with_state
 from tvpipe.outputs.folder import OutputFolder
 from tvpipe.outputs.history import History
 from tvpipe.outputs.integrity import Tally
@@ -49,6 +49,7 @@ class Held(NamedTuple):
     ruins: tuple[tuple[str, Tally | None], ...] = ()
     attempted: int | None = None
     """The settings of the last attempt, if it failed."""
+    endings: Endings = ()
 
 
 @dataclass
@@ -166,6 +167,7 @@ class Holdings:
                 None if members is None else tuple(members),
                 tuple(entry.ruins.items()),
                 history.number(entry.failed[0]["settings"]) if entry.failed else None,
+                entry.endings,
             )
         for name, claim in self.claims.items():
             held = self.held.get(name, Held(claim.source))
@@ -180,7 +182,7 @@ class Holdings:
         """The files, whoever wrote them, that a result of this name would replace."""
         place, above = self.folder.root / name, name[: name.rfind("/") + 1]
         for file in self._listing(place.parent).get(place.name, ()) if suffixes else ():
-            if file.endswith(tuple(suffixes)):
+            if suffix_of(file) in suffixes:
                 yield above + file
 
     def is_result(self, location: Location) -> bool:
@@ -206,7 +208,7 @@ class Holdings:
             if path not in held.paths:
                 verdict.find_foreign(self.folder.root / path, path)
         for path in set(held.paths) - {path for path, _ in held.results}:
-            target, is_needed = self.folder.root / path, path.endswith(tuple(suffixes))
+            target, is_needed = self.folder.root / path, suffix_of(path) in suffixes
             if is_someone_elses(target, dict(held.ruins).get(path)):
                 verdict.gone.add(path)
                 if is_needed:

@@ -15,6 +15,8 @@ from tvpipe.stores.checks import Array, Damaged
 
 ROOT_METADATA = (".zattrs", ".zgroup", "zarr.json")
 _METADATA = re.compile(r"zarr\.json|\.zgroup|\.zattrs|\d+/(zarr\.json|\.zarray)")
+_ARRAY_ATTRIBUTES = re.compile(r"\d+/\.zattrs")
+"""Not counted, since earlier results lack them and others may have added some."""
 _BLOCK = re.compile(r"[1-9]?\d(/c)?(/\d+)+")
 _BLOCKS_A_TASK = 64
 _HEAD = 1024
@@ -37,7 +39,7 @@ def is_store(result: Location) -> bool:
 
 def is_own(path: str) -> bool:
     """Whether a file below a store has a name that tvpipe writes there."""
-    return bool(_BLOCK.fullmatch(path) or _METADATA.fullmatch(path))
+    return any(each.fullmatch(path) for each in (_BLOCK, _METADATA, _ARRAY_ATTRIBUTES))
 
 
 def is_published(result: Location) -> bool:
@@ -121,7 +123,9 @@ def _survey(store: Location) -> tuple[list[Array], Tally]:
     needed = sum(len(array) + 1 for array in arrays) + (1 if arrays[0].chunks else 2)
     if found.files < needed:
         raise Damaged(f"{needed - found.files} of its {needed} files are missing or empty")
-    return arrays, found
+    return arrays + [
+        array for each in checks.labels_of(store) for array in checks.arrays_of(each)
+    ], found
 
 
 def examine(result: Location, *, checksum: bool = False, decode: bool = False) -> Stages[Tally]:

@@ -21,7 +21,7 @@ FIELDS = (
     *("iterations", "converged", "error_bound", "residual_rms", "rmse", "psnr", "ssim"),
     *("tiles", "halo", "seconds", "residual", "tuning", "noise_curve", "settings", "fingerprint"),
     *("noise_kind", "repaired", "change", "largest_change", "largest_change_at", "noise_level"),
-    *("kept", "tv", "stiffness"),
+    *("kept", "tv", "stiffness", "series_name"),
 )
 
 

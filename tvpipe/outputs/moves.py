@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import errno
+import json
 import os
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,6 +11,8 @@ from tvpipe.core.location import Location
 from tvpipe.outputs import removal
 from tvpipe.outputs.integrity import ROOT_METADATA, files_in, is_published, is_store
 from tvpipe.outputs.removal import RETIRED
+from tvpipe.stores.checks import LABELS, attributes_of
+from tvpipe.stores.level import write_json
 
 _AT_CWD, _RENAME_EXCHANGE = -100, 2
 
@@ -71,6 +74,26 @@ def move(draft: Location, target: Location) -> None:
     _copy(draft, target)
 
 
+def _hand_over_labels(old: Location, new: Location) -> None:
+    """Where both stores have label images, the new list gains those that others had added."""
+    attributes, name = (
+        attributes_of(old),
+        "zarr.json" if (new / "zarr.json").exists() else ".zattrs",
+    )
+    if attributes is None or not (new / name).exists():
+        return
+    content = json.loads((new / name).read_bytes())
+    listed = content.get("attributes", {}).get("ome", content)["labels"]
+    for label in (each for each in old.names() if (old / each).is_dir()):
+        free = label
+        while (new / free).exists():
+            free += "-earlier"
+        listed += [free] * (free not in listed)
+        write_json(new / name, content)
+        os.rename((old / label).path, (new / free).path)
+    removal.unpublish(old)
+
+
 def hand_over(draft: Location, target: Location) -> None:
     """Give the new store whatever others had added to the one that it replaced."""
     if not (draft.is_local and is_store(draft)) or is_waiting(draft):
@@ -78,6 +101,7 @@ def hand_over(draft: Location, target: Location) -> None:
     for old in (draft, _aside(draft)):
         if old.exists():
             removal.withdraw(old)
+            _hand_over_labels(old / LABELS, target / LABELS)
             for path, _ in list(files_in(old)):
                 place = target / path
                 while place.exists():

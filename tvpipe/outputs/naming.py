@@ -5,10 +5,11 @@ import sys
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from functools import cache
-from itertools import takewhile
+from itertools import count, takewhile
 
 from tvpipe.core.location import Location
 from tvpipe.images.discovery import Found
+from tvpipe.outputs.entry import Endings
 from tvpipe.outputs.folder import digest
 from tvpipe.outputs.holdings import Holdings
 from tvpipe.outputs.watch import is_version_in
@@ -100,3 +101,19 @@ def names_for(
                     name = f"{digest(above)[:8]}-{name}"
             taken.add(_key(name))
         yield image, name
+
+
+def endings_for(series: Sequence[str | None], earlier: Endings) -> list[str]:
+    """What each series of an input adds to its name. One that was recorded keeps what it had."""
+    had = {name: ending for name, ending in earlier if name}
+    if len(series) == 1 and series[0] not in had:
+        return [""]
+    if not had.keys() & series:
+        return [f".s{number}" for number in range(len(series))]
+    free = count(max(int(ending[2:] or 0) for ending in had.values()) + 1)
+    return [had[name] if name in had else f".s{next(free)}" for name in series]
+
+
+def may_have_shifted(series: int, earlier: Endings) -> bool:
+    """Earlier releases recorded no names, so their series are known only by their order."""
+    return bool(earlier) and not any(name for name, _ in earlier) and series != len(earlier)

@@ -9,6 +9,7 @@ from tvpipe.core.location import PARTIAL_SUFFIX, Location
 from tvpipe.images.discovery import STATE_FOLDER
 from tvpipe.outputs.folder import OutputFolder
 from tvpipe.outputs.integrity import ROOT_METADATA, files_in, is_own, is_store
+from tvpipe.stores.checks import LABELS, attributes_of
 
 RETIRED = ".tvpipe-retired"
 """Marks a store that is being swapped out, so that it is never taken for its replacement."""
@@ -26,6 +27,33 @@ def unpublish(store: Location) -> None:
         (store / name).remove_file()
 
 
+def _own_labels(store: Location, paths: list[str]) -> list[str]:
+    """The files of the label images that tvpipe wrote. What shows them to be its own comes last."""
+    below = [path for path in paths if path.startswith(f"{LABELS}/")]
+    groups = {path.rpartition("/")[0] for path in below if path.endswith(ROOT_METADATA)}
+    found = []
+    for group in sorted(groups, reverse=True):
+        attributes = attributes_of(store / group) or {}
+        own = attributes.get("tvpipe")
+        # Others may have added to the list of them.
+        if own and (
+            group != LABELS or own["labels"] == attributes.get("ome", attributes)["labels"]
+        ):
+            inside = (
+                path.removeprefix(f"{group}/") for path in below if path.startswith(f"{group}/")
+            )
+            names = [
+                name
+                for name in inside
+                if (name in ROOT_METADATA if group == LABELS else is_own(name))
+            ]
+            found += [
+                f"{group}/{name}"
+                for name in sorted(names, key=lambda n: (n in ROOT_METADATA, n != ".zgroup"))
+            ]
+    return found
+
+
 def withdraw(result: Location, but: Collection[str] = ()) -> None:
     """Delete a result, `but` for some of its files. What others added to it stays."""
     if not is_store(result):
@@ -40,6 +68,9 @@ def withdraw(result: Location, but: Collection[str] = ()) -> None:
         for path in paths
         if (is_own(path) or path.endswith((PARTIAL_SUFFIX, RETIRED))) and path not in but
     ]
+    for path in _own_labels(result, paths):
+        if path not in but:
+            (result / path).remove_file()
     if not result.is_local:
         with ThreadPoolExecutor(16) as pool:
             list(pool.map(Location.remove_file, own))

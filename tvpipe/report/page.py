@@ -5,7 +5,7 @@ import json
 import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from importlib import resources
 from itertools import islice
 from typing import Any
@@ -19,9 +19,10 @@ from tvpipe.core.errors import SettingsError, TvpipeError
 from tvpipe.core.location import Location
 from tvpipe.core.machine import usable_cores
 from tvpipe.core.site import Site
+from tvpipe.images import sidecars
 from tvpipe.images.discovery import Found, version_of
 from tvpipe.images.formats import ImageFile
-from tvpipe.images.members import with_members
+from tvpipe.images.members import Listing, with_members
 from tvpipe.outputs import journal
 from tvpipe.outputs.folder import OutputFolder, digest
 from tvpipe.outputs.manifest import Record
@@ -70,13 +71,15 @@ class _Shown:
     record: Record
     source: Location
     version: str
+    members: tuple[str, ...]
 
     @classmethod
-    def of(cls, site: Site, record: Record) -> "_Shown":
+    def of(cls, site: Site, record: Record, listed: Listing) -> "_Shown":
         source = Location.parse(record["source"], site.storage)
         found = Found(source, record["name"], version_of(source))
-        is_single = is_version_in(found.version, record["fingerprint"])
-        return cls(record, source, (found if is_single else with_members(found)).version)
+        if not is_version_in(found.version, record["fingerprint"]):
+            found = with_members(found, listed)
+        return cls(record, source, found.version, found.members)
 
     @cached_property
     def key(self) -> str:
@@ -92,7 +95,7 @@ def _details(folder: OutputFolder, shown: _Shown) -> dict[str, Any]:
         return details | {"note": "No crops: the input has changed or gone since this result."}
     try:
         before = ImageFile(source, version, record["settings"]["axes"], record["series"] or 0)
-        before = replace(before, nodata=record["settings"].get("nodata"))
+        before = replace(before, nodata=record["settings"].get("nodata"), members=shown.members)
         after = ImageFile(folder.root / record["output"], shown.key, role="result")
         crops = crops_of(before, after, _CROP)
     except (TvpipeError, OSError) as error:
@@ -111,9 +114,8 @@ def _row(record: Record, key: str | None) -> dict[str, Any]:
         return float(f"{np.mean(known):.5g}") if known else None
 
     row = {column: record[column] for column in _COLUMNS}
-    row["name"] = record["name"] + (
-        "" if record["series"] is None else f" (series {record['series']})"
-    )
+    series = record["series_name"] or f"series {record['series']}"
+    row["name"] = record["name"] + ("" if record["series"] is None else f" ({series})")
     row["kinds"] = [kind_of(text) for text in record["warnings"]]
     row |= {"sigma": mean(record["sigma"]), "lam": mean(record["lam"])}
     return row | {"key": key}
@@ -131,9 +133,10 @@ def write_report(folder: OutputFolder, site: Site) -> Location:
         raise SettingsError(f"{page} was not written by tvpipe: move it away first")
     stale = {name for name in assets.names() if re.fullmatch(r"[0-9a-f]{20}\.js", name)}
     rows, embedded, records = [], {}, journal.records(folder)
+    listed = lru_cache(8)(sidecars.listed)
     with ThreadPoolExecutor(usable_cores()) as pool:
         while some := list(islice(records, 256)):
-            shown = [_Shown.of(site, each) for each in some if each["status"] == "done"]
+            shown = [_Shown.of(site, each, listed) for each in some if each["status"] == "done"]
             rows += [_row(each.record, each.key) for each in shown]
             rows += [_row(each, None) for each in some if each["status"] != "done"]
             if len(rows) <= _MOST_EMBEDDED:

@@ -7,7 +7,7 @@ from math import log10, sqrt
 import numpy as np
 
 from tvpipe.core.geometry import Tiling, grow, within
-from tvpipe.core.image import Region, Source, missing_in
+from tvpipe.core.image import Region, Source
 from tvpipe.restore.stages import Stages, Task
 
 _REACH = 3
@@ -44,11 +44,11 @@ def _ssim(x: np.ndarray, y: np.ndarray, axes: tuple[int, ...], data_range: float
 
 def as_floats(source: Source, region: Region) -> np.ndarray:
     """The colour channels of a window, with NaN where they are missing."""
-    pixels = source.read(region)[0][list(source.info.colour_channels)]
-    missing = missing_in(pixels, source.info.nodata)
-    return (
-        pixels.astype(float) if missing is None else np.where(missing, np.nan, pixels.astype(float))
-    )
+    pixels = source.read(region)[0]
+    missing, values = source.info.missing(pixels), pixels.astype(float)
+    if missing is not None:
+        values[missing] = np.nan
+    return values[list(source.info.colour_channels)]
 
 
 def _sums(

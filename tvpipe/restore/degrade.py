@@ -23,7 +23,15 @@ _BLOCK = 128
 def mask_info(image: ImageInfo) -> ImageInfo:
     shape = (image.shape[0], 1, *image.shape[2:])
     plain = ImageInfo(shape, image.axes.replace("c", ""), "uint8")
-    return replace(plain, spacing=image.spacing, units=image.units)
+    return replace(
+        plain,
+        spacing=image.spacing,
+        units=image.units,
+        position=image.position,
+        georeference=image.georeference,
+        series_name=image.series_name,
+        native=image.native,
+    )
 
 
 def _by_block(

@@ -51,7 +51,7 @@ def prepare(job: Job[Denoise]) -> Stages[TileSolver]:
 
 def _solve(job: Job[Denoise], solver: TileSolver, index: int) -> None:
     result, note, faces = solver(job, index)
-    job.sink.write(job.tiling.core(index), result[None])
+    job.sink.write(job.tiling.core(index), result[None], classes="classes" in solver.choice.kinds)
     job.ledger.save(f"round{solver.round}/{index}", note, faces)
 
 

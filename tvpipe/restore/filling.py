@@ -1,13 +1,15 @@
 """Inpaint one window with the settings of a step."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from tvpipe.core.image import Region
 from tvpipe.core.steps import Inpaint
 from tvpipe.restore.job import Job
+from tvpipe.restore.marks import Marks
 from tvpipe.restore.outcome import TileNote
+from tvpipe.restore.outside import Outside
 from tvpipe.solvers import sharpening
 from tvpipe.solvers.inpainting import exact_problem, fill
 from tvpipe.solvers.model import Model
@@ -23,6 +25,9 @@ class Filler:
     """Known pixels are denoised too."""
     steered: bool = False
     """A second pass sharpens the edges of the first."""
+    marks: Marks = field(default_factory=Marks)
+    outside: Outside | None = None
+    """What is not to be filled."""
 
     @property
     def volume(self) -> bool:
@@ -32,19 +37,28 @@ class Filler:
         self, job: Job[Inpaint], region: Region, window: Window | None = None
     ) -> np.ndarray:
         """True where a sample is masked or missing."""
-        if window is None and (job.info.nodata is not None or job.info.dtype.startswith("float")):
+        has_marks = job.info.nodata is not None or job.info.valid is not None
+        if window is None and (has_marks or job.info.dtype.startswith("float")):
             window = job.read(region)
         unknown = np.zeros([part.stop - part.start for part in region[1:]], bool)
         if job.mask is not None:
-            unknown |= job.read_mask(region)
+            unknown |= self.marks.read(job, region)
         if window is not None and window.missing is not None:
             unknown |= window.missing
         # Alpha is never filled, and never counts as data.
         unknown[list(job.info.alpha)] = unknown[list(job.info.colour_channels)].all(axis=0)
         return unknown
 
+    def wanted(self, job: Job[Inpaint], region: Region, unknown: np.ndarray) -> np.ndarray:
+        return unknown & ~self.outside.read(job, region) if self.outside else unknown
+
     def fill(
-        self, window: Window, unknown: np.ndarray, note: TileNote, pins: np.ndarray | None = None
+        self,
+        window: Window,
+        unknown: np.ndarray,
+        wanted: np.ndarray,
+        note: TileNote,
+        pins: np.ndarray | None = None,
     ) -> np.ndarray:
         """The window as floats. `pins` holds values already decided, and NaN elsewhere."""
         u = window.pixels.astype(np.result_type(window.pixels.dtype, np.float32))
@@ -58,9 +72,10 @@ class Filler:
                 note.warnings = ["a plane with no known pixel was left as it is"]
                 u[channels] = np.nan
                 continue
-            if not (self.joint or holes.any()):
+            needed = holes & wanted[channels]
+            if not (self.joint or needed.any()):
                 continue
-            crop = (slice(None),) * 4 if self.joint else self._around(holes, model)
+            crop = (slice(None),) * 4 if self.joint else self._around(needed, model)
             problem = exact_problem(
                 u[channels][crop], holes[crop], model.regulariser, model.z_scale
             )

@@ -58,7 +58,9 @@ def _survey(job: Job[Inpaint], filler: Filler, region: Region) -> tuple[bool, li
 
     cell = (4 if filler.volume else 1, 8, 8)
     unknown = filler.unknown(job, region)
-    empty = (block_sums((~unknown).astype(np.uint16), cell) == 0).any(axis=0)
+    empty = (block_sums((~filler.wanted(job, region, unknown)).astype(np.uint16), cell) == 0).any(
+        axis=0
+    )
     boxes = [
         (
             *region[:2],
@@ -114,13 +116,13 @@ def _fill_patch(job: Job[Inpaint], filler: Filler, patch: Patch, box: Region) ->
     if prod(patch.factors) == 1:
         window = job.read(patch.region)
         unknown = filler.unknown(job, patch.region, window)
-        u = filler.fill(window, unknown, note)
+        u = filler.fill(window, unknown, filler.wanted(job, patch.region, unknown), note)
         # The outer half of the rim only gives thin holes their surroundings.
         kept = np.zeros_like(unknown)
         kept[within(grow(box, _rim(filler, _RIM), job.info.shape), patch.region)[1:]] = True
     else:
         window, unknown = _reduced(job, filler, patch)
-        u = replace(filler, joint=False).fill(window, unknown, note)
+        u = replace(filler, joint=False).fill(window, unknown, unknown, note)
         # Near the data, the tiles work at full size. Farther in there is no detail to lose.
         band = [
             2 * ceil(n / f) + 1

@@ -13,7 +13,9 @@ from tvpipe.core.steps import Inpaint
 from tvpipe.restore.filling import Filler
 from tvpipe.restore.holes import COVERS_EVERYTHING, Patch, fill_wide_holes
 from tvpipe.restore.job import Job
+from tvpipe.restore.marks import marks_of
 from tvpipe.restore.outcome import Outcome, TileNote, account_of, regularisers_of, to_stored
+from tvpipe.restore.outside import find_outside
 from tvpipe.restore.stages import Stages
 from tvpipe.restore.tile_size import halo_for, margins
 from tvpipe.tuning.models import base_models, choose_color
@@ -63,14 +65,19 @@ class TileFiller:
         unknown = self.filler.unknown(job, region, window)
         before = window.pixels[inner]
         result, note = before.astype(job.result.dtype), TileNote()
-        if self.filler.joint or unknown[inner].any():
-            u = self.filler.fill(window, unknown, note, self._pins(job, region, unknown.shape))[
-                inner
-            ]
-            changed = unknown[inner] if job.mask is None else job.read_mask(core)
-            changed = (changed | (~unknown[inner] & self.filler.joint)) & np.isfinite(u)
+        wanted = self.filler.wanted(job, region, unknown)
+        if self.filler.joint or wanted[inner].any():
+            pins = self._pins(job, region, unknown.shape)
+            u = self.filler.fill(window, unknown, wanted, note, pins)[inner]
+            filled = wanted[inner] & np.isfinite(u)
+            if job.mask is not None:
+                filled &= self.filler.marks.read(job, core)
+            changed = filled | (~unknown[inner] & self.filler.joint & np.isfinite(u))
             changed[list(job.info.alpha)] = False
             result[changed] = to_stored(u[changed], job.result)
+            if (valid := job.info.valid) is not None:
+                is_whole = filled[list(job.info.colour_channels)].all(axis=0)
+                result[valid][is_whole & (before[valid] == 0)] = job.info.opaque
         for channel in job.info.colour_channels:
             skip = unknown[inner][channel]
             note.add_channel(core, channel, before[channel], result[channel], skip)
@@ -83,6 +90,10 @@ def prepare(job: Job[Inpaint]) -> Stages[TileFiller]:
     filler = Filler(
         models, step.method == "h1", step.lam is not None, steered=step.tv == "directional"
     )
+    filler = replace(filler, marks=(yield from marks_of(job)))
+    if step.enclosed:
+        outside = yield from find_outside(job, partial(filler.unknown, job))
+        filler = replace(filler, outside=outside)
     patches = yield from fill_wide_holes(job, filler)
     halo = (24 if filler.volume else 48) + 4 * max((p.factors[1] - 1 for p in patches), default=0)
     halo = max(halo, *(halo_for(model) for model in models)) if filler.joint else halo

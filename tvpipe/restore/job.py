@@ -9,7 +9,7 @@ import numpy as np
 
 from tvpipe.core.errors import ImageError
 from tvpipe.core.geometry import Tiling
-from tvpipe.core.image import ImageInfo, Region, Sink, Source, missing_in
+from tvpipe.core.image import ImageInfo, Region, Sink, Source
 from tvpipe.core.steps import Step
 from tvpipe.restore.outcome import TileNote
 from tvpipe.restore.stages import Ledger, Stages, Task
@@ -46,16 +46,7 @@ class Job(Generic[S]):
         pixels = self.source.read(region)[0]
         weights = None if self.weights is None else _read_weights(self.weights, region)
         corner = tuple(part.start for part in (region[0], *region[2:]))
-        return Window(pixels, missing_in(pixels, self.info.nodata), weights, corner=corner)
-
-    def read_mask(self, region: Region) -> np.ndarray:
-        """True where the mask marks a pixel: for each channel, or one for all."""
-        assert self.mask is not None
-        info, marks = self.mask.info, _read_companion(self.mask, region) != 0
-        if len(marks) == self.info.shape[1] and not info.rgb and not info.alpha:
-            return marks
-        visible = marks[list(info.alpha)].all(axis=0)
-        return (marks[list(info.colour_channels)].any(axis=0) & visible)[None]
+        return Window(pixels, self.info.missing(pixels), weights, corner=corner)
 
     def batches(self, indices: Iterable[int]) -> Iterator[tuple[list[int], int]]:
         """Tiles in groups that are worth a task, each with its pixel count."""
@@ -112,7 +103,7 @@ def _for_each(work: Callable[[int], Any], indices: list[int]) -> list[Any]:
     return [work(index) for index in indices]
 
 
-def _read_companion(source: Source, region: Region) -> np.ndarray:
+def read_companion(source: Source, region: Region) -> np.ndarray:
     """A mask or weight map, whose one plane may serve every time point and slice."""
     frames, channels, depth, _, _ = source.info.shape
     t, z = (
@@ -124,7 +115,7 @@ def _read_companion(source: Source, region: Region) -> np.ndarray:
 
 
 def _read_weights(source: Source, region: Region) -> np.ndarray:
-    weights = _read_companion(source, region)[list(source.info.colour_channels)].astype(np.float32)
+    weights = read_companion(source, region)[list(source.info.colour_channels)].astype(np.float32)
     if source.info.dtype in ("uint8", "uint16"):
         weights /= source.info.data_range
     if not np.all((weights >= 0) & (weights < 1e9)):

@@ -4,8 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 from tvpipe.core.image import ImageInfo
+from tvpipe.core.meaning import Calibration, Photo
 from tvpipe.core.steps import Degrade, Denoise, Step
 from tvpipe.restore import degrade, denoise, inpaint
+from tvpipe.restore.copy import copy
 from tvpipe.restore.job import Job
 from tvpipe.restore.outcome import Outcome
 from tvpipe.restore.stages import Stages
@@ -18,6 +20,8 @@ _STAGES: dict[str, Any] = {
 
 
 def stages_of(job: Job[Any]) -> Stages[Outcome]:
+    if job.info.labels is not None:
+        return copy(job)
     stages: Stages[Outcome] = _STAGES[job.step.name](job)
     return stages
 
@@ -28,6 +32,20 @@ def tile_worker(job: Job[Any]) -> Stages[Any]:
 
 
 def result_info(step: Step, image: ImageInfo, as_float: bool) -> ImageInfo:
+    if image.labels is not None:
+        return image
     if isinstance(step, Degrade) and step.noise == "mask":
         return degrade.mask_info(image)
     return replace(image, dtype="float32", bits=None) if as_float else image
+
+
+def residual_info(result: ImageInfo) -> ImageInfo:
+    """A difference lies where its image does, and has its scale but not its offset or its look."""
+    info = result.with_channels(result.colour_channels)
+    scales = tuple(
+        Calibration(each.scale, 0, each.unit) for each in info.calibrations if not each.curve
+    )
+    return replace(
+        info, dtype="float32", bits=None, nodata=None, labels=None, attached=(), photo=Photo(),
+        calibrations=scales, display_ranges=(), colour_tables=(), premultiplied=False,
+    )  # fmt: skip

@@ -47,11 +47,12 @@ class TileSolver:
             for channel, curve in choice.curves.items()
         }
         levels = {channel: each.values for channel, each in choice.levels.items()}
+        is_solved = len(choice.copied) < len(lam)
         return replace(
             tiles,
             noise=choice.noise,
             color=choice.color,
-            **regularisers_of(choice.models, len(channels)),
+            **(regularisers_of(choice.models, len(channels)) if is_solved else {}),
             lam=[lam.get(c) for c in channels],
             sigma=[choice.sigma.get(c) for c in channels] if choice.sigma else None,
             tuning=choice.trials,
@@ -84,6 +85,13 @@ class TileSolver:
                 if u is not None or channel in self.choice.impulses or to_round:
                     values = repaired.pixels[inner][channel].copy() if u is None else u[index]
                     exact = glance(values, skip) if job.rounds and solution else None
+                    if job.info.premultiplied and job.info.alpha:
+                        # No colour may come to outshine its alpha.
+                        np.minimum(
+                            values,
+                            np.maximum(before[job.info.alpha[0]], before[channel]),
+                            out=values,
+                        )
                     after = to_stored(values, job.result)
                     np.copyto(result[channel], after, where=True if skip is None else ~skip)
                 note.add_channel(core, channel, before[channel], result[channel], skip, exact)

@@ -41,6 +41,7 @@ class Model:
     ) -> Problem:
         """`f` and `missing` hold this group's channels; `weights` holds those, or one."""
         data = None if missing is None else np.asarray(~missing.all(axis=0, keepdims=True))
+        ignored = None if weights is None else np.broadcast_to(weights == 0, f.shape)
         if calm is not None:
             weights = calm if weights is None else weights * calm
         # A level stand-in would bend a slope where it ends.
@@ -64,6 +65,11 @@ class Model:
             )
             if not rigid:
                 weights = known if weights is None else known * weights
+        if ignored is not None and ignored.any():
+            # Their values count for nothing, so they must neither start nor steer the solve.
+            f = extended(f, ignored, rough_fill(f, ignored))
+            counted = np.asarray(~ignored.all(axis=0, keepdims=True))
+            data = counted if data is None else data & counted
         if self.anscombe:
             f = np.stack([each.forward(part) for each, part in zip(self.anscombe, f, strict=True)])
         elif self.noise == "poisson":

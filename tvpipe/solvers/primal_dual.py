@@ -90,7 +90,7 @@ class SecondOrderPrimalDual(PrimalDual):
         # What is wider than this was settled at a coarser size.
         curvature, self.width = slopes.curvature(state), min(state.problem.hole_width, 32)
         length = 1 / self.lam if self.accelerated else curvature
-        bend = float(np.clip(curvature / length, 0.4, 100)) ** 1.25
+        bend = max(curvature / length, 0.4) * float(np.clip(curvature / length, 0.4, 100)) ** 0.25
         self.tau, self.tau_v = 19 * length, 6 * length * bend / float(state.own.constants[0])
         self.done, self.delay = 60 if warm else 0, 35 / bend
         if self.width:

@@ -164,6 +164,9 @@ class State:
         rounding = epsilon * (2 * energy + count * self.spread / 4)
         if self.problem.noise == "gaussian":
             allowed = self.tol**2 * count / (2 * float(self.lam.min()))
+            if not self.problem.regulariser.has_gap:
+                # Where 1/λ is tiny beside the picture, u settles long before the slopes do.
+                allowed = max(allowed, self.tol**2 * energy / 16)
         else:
             # A nearly flat region has next to no energy, and needs no such accuracy.
             allowed = self.tol * max(energy - value, count * self.least_energy)

@@ -3,7 +3,7 @@
 import contextlib
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from math import prod
 from typing import IO, Any
@@ -13,6 +13,7 @@ import google_crc32c
 import imagecodecs
 import numpy as np
 import tifffile
+from PIL import JpegImagePlugin
 
 from tvpipe.core.errors import TvpipeError, is_from_storage
 from tvpipe.core.image import Shape
@@ -20,7 +21,20 @@ from tvpipe.core.location import Location
 
 ABSENT = 2**64 - 1
 """In a shard's index."""
-_PNG_END = b"\0\0\0\0IEND\xaeB`\x82"
+LABELS = "labels"
+
+
+def _decode_jpeg(file: IO[bytes]) -> None:
+    """At an eighth of its size, which reads every block in a 64th of the memory."""
+    picture = JpegImagePlugin.JpegImageFile(file)
+    picture.draft(picture.mode, (1, 1))
+    picture.load()
+
+
+_PICTURES: dict[str, tuple[bytes, Callable[[IO[bytes]], Any]]] = {
+    ".png": (b"\0\0\0\0IEND\xaeB`\x82", lambda file: imagecodecs.png_decode(file.read())),
+    ".jpg": (b"\xff\xd9", _decode_jpeg),
+}
 
 
 class Damaged(TvpipeError):
@@ -83,6 +97,21 @@ def arrays_of(store: Location) -> list[Array]:
         return [arrays[0], *arrays[1:]]
 
 
+def attributes_of(group: Location) -> dict[str, Any] | None:
+    """Of a group or array in either version of Zarr; None if it has none that can be read."""
+    for name in ("zarr.json", ".zattrs", ".zarray"):
+        with contextlib.suppress(FileNotFoundError, NotADirectoryError, ValueError, AttributeError):
+            content = json.loads((group / name).read_bytes())
+            return dict(content.get("attributes", content))
+    return None
+
+
+def labels_of(store: Location) -> list[Location]:
+    """The label images that tvpipe put in a store."""
+    own = (attributes_of(store) or {}).get("tvpipe", {})
+    return [store / LABELS / name for name in own.get("labels", ())]
+
+
 def shard_index(file: IO[bytes], chunks: int) -> np.ndarray:
     """The offset and size of each chunk."""
     length = 16 * chunks + 4
@@ -110,12 +139,15 @@ def check_block(block: Location, chunks: int, decode: bool = False) -> None:
 
 def _check_tiff(file: IO[bytes], size: int, decode: bool) -> None:
     with tifffile.TiffFile(file, name="result.tif", offset=0, size=size) as tiff:
-        # It is written last.
-        ElementTree.fromstring(tiff.ome_metadata or "")
-        [series] = tiff.series
-        if len(series.levels) != 1 + len(series.keyframe.subifds or ()):
+        series = tiff.series[0]
+        if tiff.is_ome or series.keyframe.subifds:
+            # Job state 1 wrote this last.
+            ElementTree.fromstring(tiff.ome_metadata or "")
+        if len(series.levels) < 1 + len(series.keyframe.subifds or ()):
             raise Damaged("a level of it is missing")
-        for page in (page for level in series.levels for page in level):
+        if (series.dataoffset or 0) + series.nbytes * (series.dataoffset is not None) > size:
+            raise Damaged("it is cut short")
+        for page in (page for each in tiff.series for level in each.levels for page in level):
             if page is None or max(np.add(page.dataoffsets, page.databytecounts)) > size:
                 raise Damaged("it is cut short")
             for _ in page.segments(maxworkers=1, buffersize=2**24) if decode else ():
@@ -125,13 +157,14 @@ def _check_tiff(file: IO[bytes], size: int, decode: bool) -> None:
 def check_file(result: Location, decode: bool) -> None:
     with _reading("it"), result.open() as file:
         size = file.seek(0, os.SEEK_END)
-        if not result.name.endswith(".png"):
+        if result.name.endswith(".tif"):
             file.seek(0)
             _check_tiff(file, size, decode)
             return
-        file.seek(max(size - len(_PNG_END), 0))
-        if file.read() != _PNG_END:
+        end, decoder = _PICTURES[result.name[-4:]]
+        file.seek(max(size - len(end), 0))
+        if file.read() != end:
             raise Damaged("it is cut short")
         if decode:
             file.seek(0)
-            imagecodecs.png_decode(file.read())
+            decoder(file)

@@ -1,41 +1,107 @@
-"""The output formats. A new one is a module with `objection` and `export`, listed here."""
+"""The output formats. A new one is a module with `objection`, `drops` and a writer, listed here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from tvpipe.core.image import ImageInfo, Shape
 from tvpipe.core.location import Location
 from tvpipe.core.text import printable
-from tvpipe.stores import ome_tiff, ome_zarr, png
+from tvpipe.stores import geotiff, imagej, jpeg, ome_tiff, ome_zarr, png
+from tvpipe.stores.losses import Trait, traits_of
 from tvpipe.stores.pyramid import Pyramid
+from tvpipe.stores.tiff_file import Tiff
 
 
 @dataclass(frozen=True)
 class Format:
+    name: str
     suffix: str
-    zarr_format: int = 3
-    reduced: bool = True
+    drops: Callable[[ImageInfo], set[Trait]]
+    """What it would not keep, if an image like this had it."""
     objection: Callable[[ImageInfo], str | None] = lambda info: None
     """Why it cannot hold an image, if it cannot."""
-    export: Callable[[Pyramid, Location, str], None] | None = None
-    """For a single file, which is made from a pyramid once all the tiles are there."""
+    tiff: Callable[[Pyramid, str], Tiff] | None = None
+    picture: Callable[[Pyramid, Location, int | None], None] | None = None
+    zarr_format: int = 3
+    reduced: bool = True
+
+    @property
+    def is_file(self) -> bool:
+        """A file is made from a pyramid, once all the tiles are there. A store is that pyramid."""
+        return bool(self.tiff or self.picture)
 
     def pyramid(self, target: Location, scratch: Location, info: ImageInfo, tile: Shape) -> Pyramid:
         return Pyramid(
-            scratch if self.export else target, info, tile, self.zarr_format, self.reduced
+            scratch if self.is_file else target, info, tile, self.zarr_format, self.reduced
         )
 
-    def finish(self, pyramid: Pyramid, target: Location, name: str) -> None:
+    def preparations(self, pyramid: Pyramid) -> list[Callable[[], None]]:
+        """What can be done side by side before `finish`."""
+        return self.tiff(pyramid, "").work() if self.tiff else []
+
+    def finish(
+        self, pyramid: Pyramid, target: Location, name: str, quality: int | None = None
+    ) -> None:
         """`name` is the file name that the result will have."""
-        if self.export:
-            self.export(pyramid, target, printable(name))
+        if self.tiff:
+            self.tiff(pyramid, printable(name)).write(target)
+        elif self.picture:
+            self.picture(pyramid, target, quality)
         else:
             ome_zarr.publish(pyramid, printable(name.removesuffix(self.suffix)))
 
+    def losses(self, info: ImageInfo) -> Iterator[str]:
+        """A warning for each thing that it drops of this image."""
+        lost = traits_of(info) & self.drops(info)
+        for trait in (trait for trait in Trait if trait in lost):
+            able = [each.name for each in FORMATS.values() if each.keeps(trait, info)]
+            # The nearest to the input's own comes first, and one version of OME-Zarr is enough.
+            able = sorted((n for n in able if n != "ome-zarr-0.4"), key=lambda n: n != info.native)
+            advice = (
+                f"--format {' or '.join(able[:2])} would keep that"
+                if able
+                else "no format keeps that for this image"
+            )
+            yield f"format {self.name} dropped the {trait.value}: {advice}"
+
+    def keeps(self, trait: Trait, info: ImageInfo) -> bool:
+        return not self.objection(info) and trait not in self.drops(info)
+
 
 FORMATS = {
-    "ome-zarr": Format(".ome.zarr"),
-    "ome-zarr-0.4": Format(".ome.zarr", zarr_format=2),
-    "ome-tiff": Format(".ome.tif", objection=ome_tiff.objection, export=ome_tiff.export),
-    "png": Format(".png", reduced=False, objection=png.objection, export=png.export),
+    each.name: each
+    for each in (
+        Format("ome-zarr", ".ome.zarr", ome_zarr.drops),
+        Format("ome-zarr-0.4", ".ome.zarr", ome_zarr.drops, zarr_format=2),
+        Format("ome-tiff", ".ome.tif", ome_tiff.drops, ome_tiff.objection, ome_tiff.layout),
+        Format("geotiff", ".tif", geotiff.drops, geotiff.objection, geotiff.layout),
+        Format("tiff", ".tif", imagej.drops, imagej.objection, imagej.layout, reduced=False),
+        Format("png", ".png", png.drops, png.objection, picture=png.export, reduced=False),
+        Format("jpeg", ".jpg", jpeg.drops, jpeg.objection, picture=jpeg.export, reduced=False),
+    )
 }
+
+
+def possible(name: str) -> list[Format]:
+    """Those that a recipe's `format` may stand for."""
+    return list(FORMATS.values()) if name == "same" else [FORMATS[name]]
+
+
+def format_for(name: str, info: ImageInfo) -> Format:
+    """Under `same`: the input's own, or else the next that can hold the result."""
+    if name != "same":
+        return FORMATS[name]
+    nearest = (
+        FORMATS[each]
+        for each in (
+            info.native,
+            "tiff" if info.native in ("png", "jpeg") else "ome-tiff",
+            "ome-tiff",
+            "ome-zarr",
+        )
+    )
+    return next(each for each in nearest if not each.objection(info))
+
+
+def for_floats(format_: Format) -> Format:
+    return FORMATS["ome-zarr"] if format_.picture else format_

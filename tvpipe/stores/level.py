@@ -4,7 +4,9 @@ The encoding is done here, not by the zarr package, for two reasons: it is sever
 faster, and the metadata can be written last, so that an unfinished array opens nowhere.
 """
 
+import base64
 import json
+import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -123,17 +125,19 @@ class Level:
         for place, _ in blocks(region, self.shard if sharded else self.chunk):
             check_block(self._file(place), prod(self.shard) // prod(self.chunk) * sharded)
 
-    def _fill_value(self) -> float | str:
+    def _nodata(self) -> float | str | None:
         nodata, (low, high) = self.info.nodata, self.info.limits
         if self._dtype.kind == "f" and nodata is not None:
             return nodata if isfinite(nodata) else "NaN"
-        return int(nodata) if nodata is not None and low <= nodata <= high else 0
+        return int(nodata) if nodata is not None and low <= nodata <= high else None
 
-    def publish(self) -> None:
+    def publish(self, attributes: dict[str, Any]) -> None:
+        """xarray takes the fill value of version 2 for nodata, and in version 3 an attribute."""
+        nodata = self._nodata()
         shared = {
             "zarr_format": self.zarr_format,
             "shape": self.info.own_shape,
-            "fill_value": self._fill_value(),
+            "fill_value": nodata if self.zarr_format == 2 else nodata or 0,
         }
         blosc = {"cname": "zstd", "clevel": 1, "blocksize": 0}
         if self.zarr_format == 2:
@@ -145,8 +149,13 @@ class Level:
                 "order": "C",
                 "dimension_separator": "/",
             }
+            named = {"_ARRAY_DIMENSIONS": list(self.info.axes)}
+            write_json(self.location / ".zattrs", attributes | named)
             write_json(self.location / ".zarray", shared | own)
             return
+        if nodata is not None:
+            packed = base64.b64encode(struct.pack("<d", float(nodata))).decode()
+            attributes = attributes | {"_FillValue": packed if self._dtype.kind == "f" else nodata}
         little = _named("bytes", endian="little")
         sharding = _named(
             "sharding_indexed",
@@ -165,7 +174,7 @@ class Level:
             "chunk_key_encoding": _named("default", separator="/"),
             "codecs": [sharding],
             "dimension_names": list(self.info.axes),
-            "attributes": {},
+            "attributes": attributes,
         }
         write_json(self.location / "zarr.json", shared | own)
 

@@ -1,22 +1,23 @@
-"""A tiled, pyramidal OME-TIFF, streamed from a finished pyramid."""
+"""A tiled, pyramidal OME-TIFF."""
 
-import base64
-from collections.abc import Iterator
-from typing import Any
+from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 import tifffile
 
-from tvpipe.core.geometry import blocks, overlap
 from tvpipe.core.image import ImageInfo
 from tvpipe.core.location import Location
-from tvpipe.core.units import METRES, SYMBOLS
-from tvpipe.stores.level import Level
+from tvpipe.core.meaning import Length
+from tvpipe.core.text import for_xml
+from tvpipe.core.tiff_directory import ASCII, Entry
+from tvpipe.core.units import SYMBOLS
+from tvpipe.stores import tiff_tags
+from tvpipe.stores.losses import Trait
 from tvpipe.stores.pyramid import Pyramid
+from tvpipe.stores.tiff_file import Page, Tiff
 
 _TILE = 256
-_READ_WIDTH = 8192
-_NODATA_TAG, _ASCII = 42113, 2
+_SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
 
 
 def objection(info: ImageInfo) -> str | None:
@@ -25,99 +26,91 @@ def objection(info: ImageInfo) -> str | None:
     return None
 
 
-def _photometric(info: ImageInfo) -> str | None:
-    """None where each channel is a page of its own."""
-    if info.rgb:
-        return "rgb"
-    grey_with_alpha = info.alpha == (1,) and info.shape[1] == 2
-    return info.tags.get("photometric") or ("minisblack" if grey_with_alpha else None)
+def _is_interleaved(info: ImageInfo) -> bool:
+    return info.rgb or info.inks or (info.bands == 2 and 1 in info.alpha)
 
 
-def _tiles(level: Level, interleaved: bool) -> Iterator[np.ndarray]:
-    shape = level.info.shape
-    for _, block in blocks(
-        level.info.whole, (1, shape[1] if interleaved else 1, 1, _TILE, _READ_WIDTH)
-    ):
-        band = level.read(overlap(block, level.info.whole) or block)[0, :, 0]
-        band = np.moveaxis(band, 0, -1) if interleaved else band[0]
-        for left in range(0, band.shape[1], _TILE):
-            yield np.ascontiguousarray(band[:, left : left + _TILE])
+def _is_one_page(info: ImageInfo) -> bool:
+    return info.shape[0] * info.shape[2] == 1 and (_is_interleaved(info) or info.bands == 1)
 
 
-def _ome(info: ImageInfo, name: str, interleaved: bool) -> dict[str, Any]:
-    metadata: dict[str, Any] = {"axes": "TZYXS" if interleaved else "TCZYX", "Name": name}
+def drops(info: ImageInfo) -> set[Trait]:
+    lost = tiff_tags.drops(info) | {Trait.DISPLAY_RANGE, Trait.COLOUR_TABLE}
+    lost |= {Trait.COLOURS} if _is_interleaved(info) else {Trait.ALPHA, Trait.BANDS}
+    return lost | (set() if _is_one_page(info) else {Trait.MASK})
+
+
+def _add(parent: Element, tag: str, **attributes: object) -> Element:
+    return SubElement(parent, tag, {key: for_xml(str(value)) for key, value in attributes.items()})
+
+
+def _symbol(unit: str | None) -> str:
+    return SYMBOLS.get(unit or "", "reference frame")
+
+
+def _xml(info: ImageInfo, name: str, groups: list[range]) -> str:
+    root = Element("OME", xmlns=_SCHEMA, Creator="tvpipe")
+    image = _add(root, "Image", ID="Image:0", Name=info.series_name or name)
+    sizes: dict[str, object] = {f"Size{a}": n for a, n in zip("TCZYX", info.shape, strict=True)}
+    sizes |= {"SizeC": info.bands} | ({"SignificantBits": info.bits} if info.bits else {})
     for axis, size in info.spacing.items():
         key = "TimeIncrement" if axis == "t" else f"PhysicalSize{axis.upper()}"
-        unit = SYMBOLS.get(info.units.get(axis, "second" if axis == "t" else ""), "reference frame")
-        metadata |= {key: size, f"{key}Unit": unit}
-    if info.bits:
-        metadata["SignificantBits"] = info.bits
-    channel: dict[str, list[Any]] = {}
-    if info.channel_names:
-        channel["Name"] = list(info.channel_names)
-    if info.channel_colors:
-        rgba = (bytes.fromhex(f"{colour}FF") for colour in info.channel_colors)
-        channel["Color"] = [int.from_bytes(each, "big", signed=True) for each in rgba]
-    return metadata if interleaved or not channel else {**metadata, "Channel": channel}
+        sizes |= {
+            key: size,
+            f"{key}Unit": _symbol(info.units.get(axis, "second" if axis == "t" else None)),
+        }
+    kind = {"float32": "float", "float64": "double"}.get(info.dtype, info.dtype)
+    pixels = _add(image, "Pixels", ID="Pixels:0", DimensionOrder="XYZCT", Type=kind, **sizes)
+    pixels.attrib |= {"Interleaved": "true"} if _is_interleaved(info) else {}
+    for c, group in enumerate(groups):
+        channel = _add(pixels, "Channel", ID=f"Channel:0:{c}", SamplesPerPixel=len(group))
+        if info.channel_names and len(group) == 1:
+            channel.set("Name", for_xml(info.channel_names[c]))
+        if info.channel_colors and len(group) == 1:
+            rgba = bytes.fromhex(f"{info.channel_colors[c]}FF")
+            channel.set("Color", str(int.from_bytes(rgba, signed=True)))
+    planes = (info.shape[0], len(groups), info.shape[2])
+    _add(pixels, "TiffData", IFD=0, PlaneCount=np.prod(planes))
+    for t, c, z in np.ndindex(planes) if info.position else ():
+        plane = _add(pixels, "Plane", TheT=t, TheC=c, TheZ=z)
+        for axis, at in info.position.items():
+            step = (
+                Length(info.spacing.get("z", 0), info.units.get("z")).to(at.unit)
+                if axis == "z"
+                else 0
+            )
+            key = f"Position{axis.upper()}"
+            plane.attrib |= {key: repr(at.value + z * (step or 0)), f"{key}Unit": _symbol(at.unit)}
+    return '<?xml version="1.0" encoding="UTF-8"?>' + tostring(root, "unicode")
 
 
-def _first_page_options(info: ImageInfo) -> dict[str, Any]:
+def layout(pyramid: Pyramid, name: str) -> Tiff:
+    info, (full, *reduced) = pyramid.info, pyramid.levels
+    groups = (
+        [range(info.bands)]
+        if _is_interleaved(info)
+        else [range(c, c + 1) for c in range(info.bands)]
+    )
+    colours = [tiff_tags.colour_tags(info, each) for each in groups]
     tags = [
-        (code, kind, *((0, value.encode()) if kind == _ASCII else (np.size(value), value)), False)
-        for code, kind, value in info.tags.get("geo", ())
+        own | tiff_tags.gdal_tags(info, each) for own, each in zip(colours, groups, strict=True)
     ]
-    if info.nodata is not None:
-        tags.append((_NODATA_TAG, _ASCII, 0, f"{info.nodata:.17g}", False))
-    options: dict[str, Any] = {"extratags": tags}
-    if "icc" in info.tags:
-        options["iccprofile"] = base64.b64decode(info.tags["icc"])
-    if all(info.units.get(axis) in METRES for axis in "xy"):
-        per_centimetre = [0.01 / (info.spacing[axis] * METRES[info.units[axis]]) for axis in "xy"]
-        if all(1e-9 < value < 2**32 for value in per_centimetre):
-            options |= {"resolution": per_centimetre, "resolutionunit": "CENTIMETER"}
-    return options
-
-
-def export(pyramid: Pyramid, target: Location, name: str) -> None:
-    info, photometric = pyramid.info, _photometric(pyramid.info)
-    options: dict[str, Any] = {
-        "dtype": info.dtype,
-        "tile": (_TILE, _TILE),
-        "photometric": photometric or "minisblack",
-        "compression": "zlib",
-        "compressionargs": {"level": 2},
-        "predictor": not info.dtype.startswith("float"),
-        "maxworkers": 1,
-    }
-    if photometric:
-        inks = {"rgb": 3, "separated": 4, "minisblack": 1}[photometric]
-        extras = [
-            "unassalpha" if c in info.alpha else "unspecified" for c in range(inks, info.shape[1])
+    first = tags[0] | tiff_tags.first_page_tags(info)
+    first[tiff_tags.DESCRIPTION] = Entry.of(ASCII, _xml(info, name, groups))
+    pages: list[Page] = []
+    for t, c, z in np.ndindex(info.shape[0], len(groups), info.shape[2]):
+        below = [
+            Page(each, t, z, groups[c], colours[c], _TILE, is_reduced=True) for each in reduced
         ]
-        options |= {"planarconfig": "contig", "extrasamples": extras}
-    # The levels add a third, and noise does not compress.
-    big = info.nbytes > 2**31
-    with (
-        target.writing() as file,
-        tifffile.TiffWriter(
-            tifffile.FileHandle(file, name=target.name), bigtiff=big, ome=True
-        ) as writer,
-    ):
-        for level in pyramid.levels:
-            t, c, z, y, x = level.info.shape
-            if level is pyramid.levels[0]:
-                own: dict[str, Any] = _first_page_options(info) | {
-                    "metadata": _ome(info, name, bool(photometric)),
-                    "subifds": len(pyramid.levels) - 1,
-                }
-            else:
-                own = {"subfiletype": 1}
-            shape = (t, z, y, x, c) if photometric else (t, c, z, y, x)
-            writer.write(_tiles(level, bool(photometric)), shape=shape, **options, **own)
+        pages.append(Page(full, t, z, groups[c], tags[c] if pages else first, _TILE, below=below))
+    if info.valid_is_mask and _is_one_page(info):
+        pages.append(Page(full, 0, 0, range(info.bands, info.shape[1]), {}, _TILE, is_mask=True))
+    # The levels add a third, noise does not compress, and each page has its directories.
+    return Tiff(pages, pyramid.location / "pieces", info.nbytes + 2**12 * len(pages) > 2**31)
 
 
 def has_own_layout(location: Location) -> bool:
-    """Whether its first page is stored as `export` stores it."""
+    """Whether its first page is stored as `layout` has it."""
     with location.open() as file, tifffile.TiffFile(file, name="result.tif") as tiff:
         page = tiff.pages.first
         return (page.tilelength, page.tilewidth, page.compression) == (_TILE, _TILE, 8)

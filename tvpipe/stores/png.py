@@ -1,17 +1,19 @@
 """PNG, for ordinary photographs."""
 
-import base64
+import struct
 import zlib
+from collections.abc import Iterator
 
 import imagecodecs
-import numpy as np
 
 from tvpipe.core.image import ImageInfo
 from tvpipe.core.location import Location
+from tvpipe.stores import pictures
+from tvpipe.stores.losses import Trait
 from tvpipe.stores.pyramid import Pyramid
 
 MOST_PIXELS = 2**27
-_HEADER_END = 33
+_HEADER_END, _LARGEST = 33, 2**31 - 1
 
 
 def objection(info: ImageInfo) -> str | None:
@@ -30,15 +32,35 @@ def objection(info: ImageInfo) -> str | None:
     return f"format png cannot hold {cause}: use ome-tiff or ome-zarr"
 
 
-def export(pyramid: Pyramid, target: Location, name: str) -> None:
+def drops(info: ImageInfo) -> set[Trait]:
+    """A mask becomes alpha."""
+    is_sized = pictures.dots_per(info, "meter", _LARGEST)
+    return pictures.DROPS | {Trait.IPTC} | (set() if is_sized else {Trait.PIXEL_SIZE})
+
+
+def _chunks(info: ImageInfo) -> Iterator[bytes]:
+    photo = info.photo
+    if photo.icc:
+        yield b"iCCPprofile\0\0" + zlib.compress(photo.icc)
+    for kind, values in (b"gAMA", [photo.gamma] if photo.gamma else []), (b"cHRM", photo.primaries):
+        if values:
+            yield kind + b"".join(round(1e5 * value).to_bytes(4) for value in values)
+    if dots := pictures.dots_per(info, "meter", _LARGEST):
+        yield b"pHYs" + struct.pack(">IIB", *dots, 1)
+    if photo.exif:
+        yield b"eXIf" + photo.exif
+    texts = {
+        b"XML:com.adobe.xmp": photo.xmp,
+        b"Series": (info.series_name or "").encode(errors="replace"),
+    }
+    yield from (b"iTXt" + keyword + bytes(5) + text for keyword, text in texts.items() if text)
+
+
+def export(pyramid: Pyramid, target: Location, quality: int | None) -> None:
     info = pyramid.info
-    pixels = np.ascontiguousarray(np.moveaxis(pyramid.read(info.whole)[0, :, 0], 0, -1))
-    if info.bits:
-        # White is the type's largest value, in a PNG.
-        pixels = np.rint(pixels * (np.iinfo(info.dtype).max / info.data_range)).astype(info.dtype)
+    pixels = pictures.rows_of(pyramid, info.whole[3])
     data = bytes(imagecodecs.png_encode(pixels if info.shape[1] > 1 else pixels[..., 0], level=3))
-    if "icc" in info.tags:
-        chunk = b"iCCPprofile\0\0" + zlib.compress(base64.b64decode(info.tags["icc"]))
-        framed = (len(chunk) - 4).to_bytes(4) + chunk + zlib.crc32(chunk).to_bytes(4)
-        data = data[:_HEADER_END] + framed + data[_HEADER_END:]
-    target.write_bytes(data)
+    framed = (
+        (len(each) - 4).to_bytes(4) + each + zlib.crc32(each).to_bytes(4) for each in _chunks(info)
+    )
+    target.write_bytes(b"".join([data[:_HEADER_END], *framed, data[_HEADER_END:]]))

@@ -7,15 +7,17 @@ from functools import cached_property, partial
 import numpy as np
 
 from tvpipe.core.geometry import Tiling
-from tvpipe.core.image import ImageInfo, Region, Shape, missing_in
+from tvpipe.core.image import ImageInfo, Region, Shape
 from tvpipe.core.location import Location
 from tvpipe.stores.level import Level
 
 _THUMBNAIL = 256
 
 
-def halve(pixels: np.ndarray, nodata: float | None) -> np.ndarray:
-    """Means of 2×2 blocks, over the pixels in them that are not missing."""
+def halve(pixels: np.ndarray, info: ImageInfo, classes: bool) -> np.ndarray:
+    """Means of 2×2 blocks, over the pixels in them that are not missing. Of classes, one pixel."""
+    if classes or info.labels is not None:
+        return pixels[..., ::2, ::2]
     odd = [(0, 0)] * (pixels.ndim - 2) + [(0, length % 2) for length in pixels.shape[-2:]]
     even = np.pad(pixels, odd, mode="edge") if any(after for _, after in odd) else pixels
 
@@ -24,7 +26,7 @@ def halve(pixels: np.ndarray, nodata: float | None) -> np.ndarray:
         return rows[..., ::2] + rows[..., 1::2]
 
     is_float = pixels.dtype.kind == "f"
-    missing = missing_in(even, nodata)
+    missing = info.missing(even)
     if not is_float and pixels.itemsize < 8 and missing is None:
         wider = np.dtype(f"{pixels.dtype.kind}{2 * pixels.itemsize}")
         return ((sums(even, wider) + 2) >> 2).astype(pixels.dtype)
@@ -33,7 +35,10 @@ def halve(pixels: np.ndarray, nodata: float | None) -> np.ndarray:
     means = sums(np.where(known, even, 0), float) / np.maximum(counts, 1)
     if not is_float:
         means = np.minimum(np.rint(means), np.nextafter(np.iinfo(pixels.dtype).max + 1.0, 0))
-    return np.where(counts, means.astype(pixels.dtype), even[..., ::2, ::2])
+    halved = np.where(counts, means.astype(pixels.dtype), even[..., ::2, ::2])
+    if info.valid_is_mask:
+        halved[:, -1] = np.where(sums(even[:, -1] != 0, np.uint8), even[:, -1].max(), 0)
+    return halved
 
 
 @dataclass(frozen=True)
@@ -83,9 +88,9 @@ class Pyramid:
             yield level, region
             region = (*region[:3], *(slice(p.start // 2, -(-p.stop // 2)) for p in region[3:]))
 
-    def write(self, region: Region, pixels: np.ndarray) -> None:
+    def write(self, region: Region, pixels: np.ndarray, classes: bool = False) -> None:
         for number, (level, place) in enumerate(self._written_by(region)):
-            pixels = halve(pixels, self.info.nodata) if number else pixels
+            pixels = halve(pixels, self.info, classes) if number else pixels
             level.write(place, pixels)
 
     def check(self, region: Region) -> None:
@@ -93,18 +98,20 @@ class Pyramid:
         for level, place in self._written_by(region):
             level.check(place)
 
-    def remaining_levels(self) -> Iterator[list[Callable[[], None]]]:
+    def remaining_levels(self, classes: bool = False) -> Iterator[list[Callable[[], None]]]:
         """For each level that the tiles did not write, in order, its independent pieces of work."""
         for number in range(self._nested, len(self.levels)):
             tiling = Tiling(self.levels[number].info.shape, self.levels[number].block)
             count = max(1, 2**22 // (4 * tiling.pixels(0)))
             starts = range(0, len(tiling), count)
             yield [
-                partial(self._reduce, number, tiling, range(i, min(i + count, len(tiling))))
+                partial(
+                    self._reduce, number, tiling, range(i, min(i + count, len(tiling))), classes
+                )
                 for i in starts
             ]
 
-    def _reduce(self, number: int, tiling: Tiling, indices: range) -> None:
+    def _reduce(self, number: int, tiling: Tiling, indices: range, classes: bool) -> None:
         finer = self.levels[number - 1]
         for core in map(tiling.core, indices):
             doubled = (
@@ -112,5 +119,5 @@ class Pyramid:
                 for part, length in zip(core[3:], finer.info.shape[3:], strict=True)
             )
             self.levels[number].write(
-                core, halve(finer.read((*core[:3], *doubled)), self.info.nodata)
+                core, halve(finer.read((*core[:3], *doubled)), self.info, classes)
             )

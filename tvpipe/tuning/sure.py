@@ -150,7 +150,7 @@ def tune(models: Sequence[Model], risk: Risk) -> tuple[Model, Search]:
         curve = risk.curve(model)
         # A λ means about the same for all, so one that is far behind here cannot catch up.
         if curve(search.lam) < search.score + search.rise:
-            rival = _minimise(curve, search.lam, *limits)
+            rival = _minimise(curve, start, *limits)
             if rival.score < search.score:
                 best, search = model, rival
     return best, search

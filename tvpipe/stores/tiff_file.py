@@ -1,0 +1,210 @@
+"""A TIFF with all its directories first. Its tiles can be compressed by many tasks."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from math import prod
+from typing import IO
+
+import imagecodecs
+import numpy as np
+
+from tvpipe.core.geometry import blocks, extent, overlap
+from tvpipe.core.image import Region, Shape
+from tvpipe.core.location import Location
+from tvpipe.core.tiff_directory import LONG, SHORT, Dialect, Directory, Entry
+from tvpipe.stores.level import Level
+
+_SAMPLES_A_BAND = 2**22
+_SAMPLES_A_PIECE = 2**24
+_ROWS_A_BAND = 512
+"""As many as the pyramid decodes at once."""
+_DEFLATE, _REDUCED, _MASK = 8, 1, 4
+
+
+@dataclass(frozen=True)
+class Page:
+    level: Level
+    t: int
+    z: int
+    channels: range
+    tags: Directory
+    """All but those of its layout."""
+    tile: int | None = None
+    """The side of its compressed tiles; None for plain strips."""
+    planar: bool = False
+    is_reduced: bool = False
+    is_mask: bool = False
+    below: Sequence["Page"] = ()
+    convert: Callable[[np.ndarray], np.ndarray] | None = field(default=None, compare=False)
+
+    @property
+    def dtype(self) -> np.dtype[np.generic]:
+        return np.dtype(self.level.info.dtype).newbyteorder("<")
+
+    @property
+    def segment(self) -> Shape:
+        """In channels, rows and columns."""
+        width, samples = self.level.info.shape[4], 1 if self.planar else len(self.channels)
+        if self.tile:
+            return samples, self.tile, self.tile
+        return samples, min(max(_SAMPLES_A_BAND // (samples * width), 1), _ROWS_A_BAND), width
+
+    @property
+    def shape(self) -> Shape:
+        return (len(self.channels), *self.level.info.shape[3:])
+
+    @property
+    def counts(self) -> Shape:
+        return tuple(-(-n // size) for n, size in zip(self.shape, self.segment, strict=True))
+
+    @property
+    def _predicts(self) -> bool:
+        return (
+            bool(self.tile)
+            and not self.is_mask
+            and self.dtype.kind != "f"
+            and self.dtype.itemsize < 8
+        )
+
+    def bands(self) -> Iterator[Region]:
+        """Whole segments that are read together."""
+        (samples, rows, columns), whole = self.segment, tuple(slice(0, n) for n in self.shape)
+        if self.tile:
+            rows = max(rows, _ROWS_A_BAND)
+            columns *= max(_SAMPLES_A_BAND // (samples * rows * columns), 1)
+        for _, band in blocks(whole, (samples, rows, columns)):
+            yield overlap(band, whole) or band
+
+    def encoded(self, band: Region) -> Iterator[bytes]:
+        channels, t, z = self.channels[band[0]], self.t, self.z
+        region = (slice(t, t + 1), slice(channels.start, channels.stop), slice(z, z + 1), *band[1:])
+        pixels = np.moveaxis(self.level.read(region)[0, :, 0], 0, -1)
+        pixels = self.convert(pixels) if self.convert else pixels
+        if not (side := self.tile):
+            yield pixels.astype(self.dtype, copy=False).tobytes()
+            return
+        for y, x in np.ndindex(*(-(-length // side) for length in pixels.shape[:2])):
+            part = pixels[y * side : (y + 1) * side, x * side : (x + 1) * side]
+            tile = np.zeros((side, side, len(channels)), self.dtype)
+            tile[: part.shape[0], : part.shape[1]] = part
+            if self.is_mask:
+                tile = np.packbits(tile != 0)
+            elif self._predicts:
+                tile[:, 1:] = tile[:, 1:] - tile[:, :-1]
+            yield bytes(imagecodecs.deflate_encode(tile.tobytes(), level=1))
+
+    def directory(self, dialect: Dialect, places: np.ndarray, below: Sequence[int]) -> Directory:
+        samples, height, width = self.shape
+        kind = 1 if self.is_mask else {"u": 1, "i": 2, "f": 3}[self.dtype.kind]
+        numbers = {
+            254: (LONG, self.is_reduced * _REDUCED + self.is_mask * _MASK),
+            256: (LONG, width),
+            257: (LONG, height),
+            258: (SHORT, [1 if self.is_mask else 8 * self.dtype.itemsize] * samples),
+            259: (SHORT, _DEFLATE if self.tile else 1),
+            277: (SHORT, samples),
+            284: (SHORT, 1 + self.planar),
+            339: (SHORT, [kind] * samples),
+        }
+        numbers |= {317: (SHORT, 2)} if self._predicts else {}
+        numbers |= {262: (SHORT, _MASK)} if self.is_mask else {}
+        numbers |= dict.fromkeys((322, 323) if self.tile else (278,), (LONG, self.segment[1]))
+        tags: Directory = {code: Entry.of(*value) for code, value in numbers.items()}
+        for code, values in zip((324, 325) if self.tile else (273, 279), places, strict=True):
+            tags[code] = dialect.offsets(values)
+        return self.tags | tags | ({330: dialect.offsets(below)} if below else {})
+
+
+_Piece = list[tuple[int, Page, Region]]
+"""Bands, each with its page's number."""
+
+
+@dataclass(frozen=True)
+class Tiff:
+    pages: Sequence[Page]
+    scratch: Location
+    big: bool
+    coarsest_first: bool = False
+    listed: int | None = None
+    """How many pages get a directory, if not all."""
+
+    def _all(self) -> list[Page]:
+        return [each for page in self.pages for each in (page, *page.below)]
+
+    def _pieces(self) -> list[_Piece]:
+        pieces, size = [_Piece()], 0
+        for number, page in list(enumerate(self._all()))[:: -1 if self.coarsest_first else 1]:
+            for band in page.bands():
+                if size >= _SAMPLES_A_PIECE:
+                    pieces, size = [*pieces, []], 0
+                pieces[-1].append((number, page, band))
+                size += prod(extent(band)) + 2**14
+        return pieces
+
+    def _is_staged(self, pieces: list[_Piece]) -> bool:
+        return len(pieces) > 1 and self.pages[0].tile is not None
+
+    def work(self) -> list[Callable[[], None]]:
+        """What can be done side by side before `write`."""
+        pieces = self._pieces()
+        numbered = enumerate(pieces if self._is_staged(pieces) else [])
+        return [partial(_compress, piece, self.scratch / str(number)) for number, piece in numbered]
+
+    def _directories(
+        self, dialect: Dialect, places: list[np.ndarray], starts: Sequence[int]
+    ) -> list[bytes]:
+        packed, listed = list[bytes](), self.pages[: self.listed]
+        for page in listed:
+            first, after = len(packed), len(packed) + 1 + len(page.below)
+            for number, each in enumerate((page, *page.below), first):
+                below = starts[first + 1 : after] if each is page else ()
+                following = starts[after] if each is page and page is not listed[-1] else 0
+                tags = each.directory(dialect, places[number], below)
+                packed.append(dialect.pack(tags, starts[number], following))
+        return packed
+
+    def write(self, target: Location) -> None:
+        dialect, pieces = Dialect(self.big), self._pieces()
+        places = [np.zeros((2, prod(page.counts)), np.int64) for page in self._all()]
+        lengths = map(len, self._directories(dialect, places, [0] * (len(places) + 1)))
+        starts = np.cumsum([len(dialect.header), *lengths]).tolist()
+        with target.writing() as file:
+            file.seek(starts[-1])
+            for number, piece in enumerate(pieces):
+                staged = self._is_staged(pieces)
+                _append(
+                    file,
+                    piece,
+                    _stored(self.scratch / str(number)) if staged else _encoded(piece),
+                    places,
+                )
+            file.seek(0)
+            file.writelines([dialect.header, *self._directories(dialect, places, starts)])
+
+
+def _encoded(piece: _Piece) -> Iterator[bytes]:
+    return (segment for _, page, band in piece for segment in page.encoded(band))
+
+
+def _compress(piece: _Piece, place: Location) -> None:
+    """It is made anew by a run that resumes, so it need not survive a power cut."""
+    framed = (len(segment).to_bytes(8) + segment for segment in _encoded(piece))
+    place.write_bytes(b"".join(framed), durable=False)
+
+
+def _stored(place: Location) -> Iterator[bytes]:
+    data, at = place.read_bytes(), 0
+    while at < len(data):
+        start = at + 8
+        at = start + int.from_bytes(data[at:start])
+        yield data[start:at]
+
+
+def _append(
+    file: IO[bytes], piece: _Piece, segments: Iterator[bytes], places: list[np.ndarray]
+) -> None:
+    for number, page, band in piece:
+        for place, _ in blocks(band, page.segment):
+            index = np.ravel_multi_index(place, page.counts)
+            places[number][:, index] = file.tell(), file.write(next(segments))
