@@ -102,6 +102,10 @@ def sizes(info, axes):
     return {a: Length(info.spacing[a], info.units.get(a)) for a in axes if a in info.spacing}
 
 
+def seconds(info):
+    return info.spacing.get("t", 0) * (60 if info.units.get("t") == "minute" else 1)
+
+
 def tags_of(data):
     tags = Image.Exif()
     tags.load(data) if data else None
@@ -128,7 +132,7 @@ def agreements(a, b, before, after):
     return {
         "pixel size": same_lengths(sizes(a, "yx"), sizes(b, "yx")),
         "slice distance": same_lengths(sizes(a, "z"), sizes(b, "z")),
-        "frame interval": sizes(a, "t") == sizes(b, "t"),
+        "frame interval": seconds(a) == seconds(b),
         "stage position": same_lengths(a.position, b.position),
         "georeferencing": replace(place, unit=None) == replace(placed, unit=None, tags=()),
         "scale, offset and unit": [each.unit for each in lists["calibrations"][0]]

@@ -9,6 +9,7 @@ from skimage import data
 
 import tvpipe
 from tests.helpers import ROOT, add_noise, psnr, to_uint8
+from tests.instruments import write_dicom
 from tests.test_tiff import read
 from tvpipe.core.recipe import load_recipe
 from tvpipe.core.site import Site, load_site
@@ -20,7 +21,7 @@ def test_each_shipped_recipe_improves_its_kind_of_image(path):
     [folder] = read_yaml(path)["inputs"]
     Path(folder).mkdir()
     clean = data.camera()[100:196, 200:296]
-    if folder in ("stacks", "volumes"):
+    if folder in ("stacks", "volumes", "slices", "study"):
         clean = np.stack([clean] * 8)
     f = to_uint8(add_noise(clean, 27))
     if folder == "scans":
@@ -28,7 +29,11 @@ def test_each_shipped_recipe_improves_its_kind_of_image(path):
         mask[40:44], f[40:44] = True, 255
         Path("masks").mkdir()
         Image.fromarray(mask).save("masks/a.png")
-    tifffile.imwrite(f"{folder}/a.tif", f)
+    for number, plane in enumerate(f) if folder in ("slices", "study") else [(0, f)]:
+        if folder == "study":
+            write_dicom(f"study/{number}", plane.astype("u2"), (0, 0, number), RescaleIntercept=0)
+        else:
+            tifffile.imwrite(f"{folder}/a.tif" if f is plane else f"{folder}/{number}.tif", plane)
     summary = tvpipe.run(path)
     [record] = summary.records()
     assert record["status"] == "done", record["error"]

@@ -13,7 +13,6 @@ import tifffile
 
 from tests.helpers import cli, job, noisy_camera
 from tvpipe.core.site import Site
-from tvpipe.images.sidecars import listed
 from tvpipe.report.page import _Shown
 
 pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
@@ -104,7 +103,7 @@ def test_twenty_thousand_images_make_a_small_page_with_few_rows():
     [record] = job("a.tif", "out").values()
     # The copies share one result, so one file of details, already there, serves them all.
     Path("out/report_files").mkdir()
-    Path(f"out/report_files/{_Shown.of(Site(), record, listed).key}.js").touch()
+    Path(f"out/report_files/{_Shown.of(Site(), record).key}.js").touch()
     copies = (json.dumps(record | {"name": f"{number:05}.tif"}) + "\n" for number in range(20000))
     Path("out/.tvpipe/records.jsonl").write_text("".join(copies))
     cli("report", "out")

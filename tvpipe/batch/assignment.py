@@ -1,13 +1,15 @@
 """What a worker is told: the run's setup, and one input with its companions."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 from tvpipe.core.image import ImageInfo
 from tvpipe.core.recipe import Recipe
+from tvpipe.core.spacing import Spacing
 from tvpipe.core.version import __version__
-from tvpipe.images.discovery import Found
+from tvpipe.images.discovery import Found, version_of
 from tvpipe.images.formats import ImageFile
 from tvpipe.images.members import with_members
 from tvpipe.outputs.entry import Endings, with_state
@@ -15,6 +17,20 @@ from tvpipe.outputs.folder import OutputFolder
 from tvpipe.outputs.manifest import Record, new_record
 from tvpipe.outputs.watch import fingerprint
 from tvpipe.stores.formats import Format, for_floats, format_for, possible
+
+
+def opened(found: Found, version: str, settings: Mapping[str, Any]) -> ImageFile:
+    """As a recipe's settings have it read."""
+    return ImageFile(
+        found.location,
+        version,
+        settings.get("axes"),
+        nodata=settings.get("nodata"),
+        members=found.members,
+        stack=settings.get("stack") if found.is_stack else None,
+        dataset=settings.get("dataset"),
+        spacing=Spacing.parse(settings["spacing"]) if settings.get("spacing") else None,
+    )
 
 
 class Role(NamedTuple):
@@ -88,26 +104,23 @@ class Assignment:
     def refreshed(self) -> "Assignment":
         """An input that was away when the run began has a version only now."""
         source = self.source
-        return replace(self, source=with_members(source.alone())) if source.was_unreadable else self
+        if not source.was_unreadable:
+            return self
+        now = source._replace(version=version_of(source.location, source.members))
+        return replace(self, source=now if source.members else with_members(now))
 
     def image(self, setup: Setup, series: int = 0) -> ImageFile:
-        source, recipe = self.source, setup.recipe
-        return ImageFile(
-            source.location,
-            setup.opened_as(source),
-            recipe.axes,
-            series,
-            nodata=recipe.nodata,
-            members=source.members,
-        )
+        file = opened(self.source, setup.opened_as(self.source), setup.settings)
+        return replace(file, series=series)
 
     def companion(self, setup: Setup, role: Role, like: ImageFile) -> ImageFile | None:
         """Read with the image's own --axes and series, where it has as many."""
         if role not in self.companions:
             return None
         found = self.companions[role]
-        plain = ImageFile(
-            found.location, setup.opened_as(found), role=role.kind, members=found.members
+        plain = opened(found, setup.opened_as(found), {"stack": setup.recipe.stack})
+        plain = replace(
+            plain, role=role.kind, dataset=like.dataset if role.kind == "reference" else None
         )
         series = like.series if plain.count_series() > like.series else 0
         plain = replace(plain, series=series)
@@ -123,4 +136,6 @@ class Assignment:
         record = new_record(
             source=source, name=self.name, settings=settings, fingerprint=self.fingerprint, **values
         )
-        return with_state(record, run=setup.run, members=self.source.members)
+        return with_state(
+            record, run=setup.run, members=self.source.members, is_stack=self.source.is_stack
+        )

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from tvpipe.batch import staging
 from tvpipe.batch.assignment import Assignment, Role, Setup
 from tvpipe.core.errors import ImageError
 from tvpipe.core.geometry import Tiling
 from tvpipe.core.image import ImageInfo, Region, Shape, Source
 from tvpipe.core.recipe import Recipe
 from tvpipe.core.steps import Restore
-from tvpipe.images import formats
 from tvpipe.images.formats import ImageFile
 from tvpipe.outputs import integrity, removal
 from tvpipe.outputs.draft import Draft
@@ -25,7 +25,7 @@ from tvpipe.restore.compare import as_floats, compare
 from tvpipe.restore.copy import copy
 from tvpipe.restore.job import Job, check_companion
 from tvpipe.restore.outcome import Outcome, accounts_together
-from tvpipe.restore.stages import Ledger, Stages, Task
+from tvpipe.restore.stages import Stages, Task
 from tvpipe.restore.steps import residual_info, result_info, stages_of
 from tvpipe.restore.tile_size import choose_tile
 from tvpipe.stores import ome_zarr
@@ -36,7 +36,6 @@ from tvpipe.tuning.choose import Choice
 from tvpipe.tuning.models import per_channel
 
 _SMALL_SAMPLES = 2**20
-_STAGING_SAMPLES = 2**25
 
 
 def final_info(recipe: Recipe, image: ImageInfo) -> ImageInfo:
@@ -153,22 +152,10 @@ class ImageStages:
         final = final_info(self.setup.recipe, self.image.info)
         return [*sinks, self._pyramid("output", final, tiles[-1])]
 
-    def _readable(self, file: ImageFile | None, part: str) -> Stages[Source | None]:
-        """A large file that decodes only whole, or in very wide strips, is copied to tiles once."""
+    def _readable(self, file: ImageFile | None, part: str, tile: Shape) -> Stages[Source | None]:
         if file is None or not self.draft.watch:
             return file
-        info = file.info
-        in_wide_strips = (
-            info.block[2] >= info.shape[4] > 2**16 // info.shape[1] and info.shape[3] > 1024
-        )
-        if info.nbytes <= _STAGING_SAMPLES or (info.windowed and not in_wide_strips):
-            return file
-        rows = 2 ** int(np.clip(np.log2(_STAGING_SAMPLES / (info.shape[1] * info.shape[4])), 4, 9))
-        staged = Pyramid(
-            self.draft.location / f"staged-{part}", info, (1, rows, info.shape[4]), reduced=False
-        )
-        yield [Task(partial(_stage, file, staged, self.draft.ledger("image"), f"staged-{part}"))]
-        return staged
+        return (yield from staging.readable(file, tile, self.draft, f"staged-{part}"))
 
     def _companion(self, role: Role) -> ImageFile | None:
         is_copied = self.image.info.labels is not None
@@ -180,7 +167,7 @@ class ImageStages:
             companions = {}
             for role in Role("mask", number), Role("weights", number):
                 file = self._companion(role)
-                companions[role.kind] = yield from self._readable(file, str(role))
+                companions[role.kind] = yield from self._readable(file, str(role), sink.tile)
             step = step.model_copy(update={"data_range": step.data_range or image.data_range})
             tiling, ledger = Tiling(image.shape, sink.tile), self.draft.ledger(f"step{number}")
             weights, mask = companions["weights"], companions["mask"]
@@ -221,8 +208,10 @@ class ImageStages:
         yield [Task(partial(_finish, finish, pyramid, resumed=self.draft.watch is not None))]
         return {path: (yield from integrity.examine(place, checksum=place.is_local))}
 
-    def _scores(self, result: Source) -> Stages[dict[str, Any]]:
-        reference = yield from self._readable(self._companion(Role("reference")), "reference")
+    def _scores(self, result: Pyramid) -> Stages[dict[str, Any]]:
+        reference = yield from self._readable(
+            self._companion(Role("reference")), "reference", result.tile
+        )
         if reference is None:
             return {}
         last = self.setup.recipe.steps[-1]
@@ -243,7 +232,7 @@ class ImageStages:
     def stages(self, tiles: list[Shape]) -> Stages[tuple[dict[str, Any], dict[str, Tally]]]:
         """Returns what it has to say in the manifest, and the tally of each result by its path."""
         began, sinks = time.perf_counter(), self._sinks(tiles)
-        source = yield from self._readable(self.image, "input")
+        source = yield from self._readable(self.image, "input", tiles[0])
         assert source is not None
         outcomes = yield from self._run_steps(source, sinks)
         result = sinks[-1]
@@ -256,6 +245,7 @@ class ImageStages:
         info, modelled = result.info, [each for each in outcomes if each.lam] or outcomes
         warnings = [
             *self.image.info.warnings,
+            *_volume_warnings(self.setup.recipe, info),
             *self.formats["output"].losses(info),
             *(text for each in outcomes for text in each.warnings),
         ]
@@ -276,16 +266,15 @@ class ImageStages:
         }, tallies
 
 
-def _stage(file: ImageFile, staged: Pyramid, ledger: Ledger, note: str) -> None:
-    tiling = Tiling(staged.info.shape, staged.tile)
-    with contextlib.suppress(Damaged):
-        if ledger.has(note):
-            staged.levels[0].check(staged.info.whole)
-            return
-    for core in map(tiling.core, range(len(tiling))):
-        staged.write(core, file.read(core))
-    formats.close_all()
-    ledger.save(note, True)
+def _volume_warnings(recipe: Recipe, image: ImageInfo) -> list[str]:
+    if image.shape[2] > 1 or not any(getattr(step, "volume", False) for step in recipe.steps):
+        return []
+    advice = (
+        "if its frames are slices, give --stack z, or name them z with --axes"
+        if image.shape[0] > 1
+        else "for a folder of numbered slices, give --stack z"
+    )
+    return [f"it has no z axis, so --volume solved it as planes: {advice}"]
 
 
 def _subtract(source: Source, result: Source, sink: Pyramid, core: Region) -> None:

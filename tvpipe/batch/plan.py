@@ -89,13 +89,17 @@ def _inputs(request: Request, holdings: Holdings, names: Mapping[str, str]) -> l
         return held.members == () and is_version_in(file.version, held.fingerprint)
 
     files = [image for image in request.found.images if not holdings.is_result(image.location)]
-    if not files:
-        raise SettingsError(no_images(request.inputs, request.found, request.folder))
     # A set keeps the member that stood for it, even after it has moved.
     first = sorted(files, key=lambda file: not holdings[file.name].results)
     order = {file.location.path: number for number, file in enumerate(files)}
     known = {source for source, name in names.items() if holdings[name].paths}
-    return sorted(gathered(first, known, is_single), key=lambda f: order.get(f.location.path, 0))
+    inputs = sorted(gathered(first, known, is_single), key=lambda f: order.get(f.location.path, 0))
+    inputs, others = request.sets.join(inputs, known, set(request.inputs))
+    if others:
+        request.found.passed_over["DICOM with no image"] = len(others)
+    if not inputs:
+        raise SettingsError(no_images(request.inputs, request.found, request.folder))
+    return inputs
 
 
 def _claim(plan: Plan, holdings: Holdings, assignment: Assignment, begins: bool) -> None:

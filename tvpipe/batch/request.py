@@ -13,6 +13,7 @@ from tvpipe.core.recipe import Recipe, RecipeLike, load_recipe
 from tvpipe.core.site import Site, load_site
 from tvpipe.images.companions import Companions
 from tvpipe.images.discovery import Discovery, discover
+from tvpipe.images.sets import Sets
 from tvpipe.outputs.folder import MANIFESTS, OutputFolder
 
 
@@ -24,6 +25,7 @@ class Request:
     folder: OutputFolder
     found: Discovery
     companions: dict[Role, Companions]
+    sets: Sets
 
 
 def _companion_paths(recipe: Recipe) -> dict[Role, str]:
@@ -52,6 +54,7 @@ def _output_problems(folder: OutputFolder) -> list[str]:
 
 def no_images(inputs: list[Location], found: Discovery, folder: OutputFolder) -> str:
     text = f"no images in {', '.join(map(str, inputs))} ({found.skipped} other files)"
+    text += "".join(f"; to read the {kind} files: {line}" for kind, line in found.installs.items())
     return (
         f"{text}, so {folder.root} was left as it is: is the archive mounted?"
         if folder.job()
@@ -74,8 +77,9 @@ def checked_request(
     inputs = [Location.parse(text, site.storage) for text in recipe.inputs]
     folder = OutputFolder(Location.parse(recipe.output or ".", site.storage))
     found = discover(inputs, folder.root)
+    sets = Sets(recipe.stack, recipe.dataset)
     companions = {
-        role: Companions(role.kind, Location.parse(path, site.storage))
+        role: Companions(role.kind, Location.parse(path, site.storage), sets)
         for role, path in _companion_paths(recipe).items()
     }
     problems += found.problems + [text for each in companions.values() for text in each.problems]
@@ -97,4 +101,4 @@ def checked_request(
         problems.append(no_images(inputs, found, folder))
     if problems:
         raise SettingsError(*map(without_secrets, problems))
-    return Request(recipe, site, inputs, folder, found, companions)
+    return Request(recipe, site, inputs, folder, found, companions, sets)

@@ -20,6 +20,7 @@ from tvpipe.core.location import Location, without_secrets
 from tvpipe.core.repeat import every
 from tvpipe.core.site import Site
 from tvpipe.core.version import __version__
+from tvpipe.images import formats
 from tvpipe.outputs import journal, publish, removal
 from tvpipe.outputs.claims import read_claims
 from tvpipe.outputs.folder import OutputFolder
@@ -222,6 +223,8 @@ def run_request(
                 with _recording(plan, progress):
                     pass
     finally:
+        # The caller's program goes on, and may want to write to those files.
+        formats.close_all()
         # A request that was refused leaves no trace.
         if folder.root.is_local and folder.state.names() == ["lock"]:
             removal.discard(folder.state)

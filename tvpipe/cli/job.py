@@ -20,6 +20,8 @@ _BY_ENDING = {
     **dict.fromkeys((".jpg", ".jpeg"), ("jpeg",)),
     ".ome.tif": ("ome-tiff",),
     ".png": ("png",),
+    **dict.fromkeys((".nii", ".gz"), ("nifti",)),
+    ".mrc": ("mrc",),
     ".zarr": ("ome-zarr", "ome-zarr-0.4"),
 }
 
@@ -52,12 +54,15 @@ def _print_estimate(request: Request) -> None:
         f"Images: {images} to do ({pixels / 1e6:.1f} megapixels), "
         f"{len(plan.current)} up to date, {request.found.skipped} other files skipped"
     )
+    for line in request.found.skipped_lines():
+        print(printable(line))
     print(f"Tiles: {tiles}")
     print(f"Memory a worker: about {_size(memory)}")
     print(f"Output size: {_size(output)} before compression, in {request.folder.root}")
 
 
-def _print_summary(progress: Progress, output: str) -> None:
+def _print_summary(progress: Progress, request: Request) -> None:
+    output = str(request.folder.root)
     counts = f"{progress.done} done, {progress.failed} failed"
     counts += f", {progress.up_to_date} skipped as up to date"
     others = f", {progress.not_images} skipped as not images" if progress.not_images else ""
@@ -65,6 +70,8 @@ def _print_summary(progress: Progress, output: str) -> None:
         f" ({progress.pixels / 1e6 / progress.seconds:.1f} megapixels/s)" if progress.pixels else ""
     )
     print(f"{counts}{others}, in {progress.seconds:.1f} s{rate}")
+    for line in request.found.skipped_lines():
+        print(printable(line))
     if progress.warned:
         print(f"{progress.warned} with warnings:")
     for each in sorted(progress.warnings.values(), key=lambda each: (-each.images, each.text)):
@@ -107,5 +114,5 @@ def run_job(recipe: RecipeLike, flags: dict[str, Any]) -> int:
         return 0
     with showing(progress):
         run_request(request, progress, own_process=True)
-    _print_summary(progress, str(request.folder.root))
+    _print_summary(progress, request)
     return FAILED if progress.failed else 0

@@ -127,8 +127,15 @@ Format = Annotated[
         _FILES,
         "NAME",
         "ome-zarr (default), ome-zarr-0.4, ome-tiff, geotiff, tiff (for ImageJ), png, jpeg, "
-        "or same as each input.",
+        "nifti, mrc, or same as each input.",
     ),
+]
+Stack = Annotated[Text, _value(_FILES, "AXIS", "z or t: a folder's numbered files are one image.")]
+Spacing = Annotated[
+    Text, _value(_FILES, "Z,Y,X", "The voxel size where files have none, such as 2,0.5,0.5um.")
+]
+Dataset = Annotated[
+    Text, _value(_FILES, "PATH", "Which image of an HDF5 file, such as /exchange/data.")
 ]
 Quality = Annotated[Text, _value(_FILES, "N", "Of JPEG results, from 1 to 100. Default: 95.")]
 Dtype = Annotated[

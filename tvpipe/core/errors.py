@@ -1,5 +1,10 @@
 """The errors that tvpipe raises on purpose. Their messages are written for users."""
 
+import contextlib
+import errno
+from collections.abc import Iterator
+from typing import Any
+
 
 class TvpipeError(Exception):
     """Base of all the errors below."""
@@ -30,3 +35,26 @@ def is_from_storage(error: BaseException) -> bool:
     """An error of the system, or of an object store's client, whose kinds share no base."""
     module = type(error).__module__
     return isinstance(error, OSError) or module.startswith(("botocore", "aiobotocore", "aiohttp"))
+
+
+@contextlib.contextmanager
+def blaming_the_file(prefix: str) -> Iterator[None]:
+    """Decoders fail in many ways on a damaged file. Only the system's errors may pass."""
+    try:
+        yield
+    except ImageError as error:
+        raise ImageError(f"{prefix}{error}") from None
+    except (TvpipeError, MemoryError):
+        raise
+    except Exception as error:
+        # Pillow raises a bare OSError for a damaged file, as does a seek to a wild offset.
+        is_bare = type(error) is OSError and error.errno in (None, errno.EINVAL)
+        if is_from_storage(error) and not is_bare:
+            raise
+        cause = str(error) or type(error).__name__
+        raise ImageError(f"{prefix}the file is damaged or not supported: {cause}") from error
+
+
+def naming(member: Any, unless: Any) -> contextlib.AbstractContextManager[None]:
+    """For one of an input's files. Its errors name it, `unless` it is the one that all name."""
+    return blaming_the_file("" if member == unless else f"{member.name}: ")

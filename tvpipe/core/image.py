@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from tvpipe.core.meaning import Calibration, Georeference, Length, Note, Photo
+from tvpipe.core.meaning import Calibration, Georeference, Length, Note, Orientation, Photo
 from tvpipe.core.units import METRES
 
 AXES = "tczyx"
@@ -41,6 +41,8 @@ class ImageInfo:
     """The zyx piece that the file decodes at once: a TIFF tile or strip, a Zarr chunk."""
     windowed: bool = True
     """False if reading is cheap only from top to bottom, so that a large image needs staging."""
+    by_plane: bool = False
+    """Though not windowed, any whole plane is cheap to read."""
     spacing: dict[str, float] = field(default_factory=dict)
     """Size of a step along t, z, y and x, where the file states it."""
     units: dict[str, str] = field(default_factory=dict)
@@ -76,6 +78,7 @@ class ImageInfo:
     position: dict[str, Length] = field(default_factory=dict)
     """Along z, y and x: of the stage, or of the first pixel's centre."""
     georeference: Georeference | None = None
+    orientation: Orientation | None = None
     series_name: str | None = None
     photo: Photo = field(default_factory=Photo)
     notes: tuple[Note, ...] = ()

@@ -55,6 +55,20 @@ class Georeference:
 
 
 @dataclass(frozen=True)
+class Orientation:
+    """From x, y and z indices to NIfTI's right, anterior and superior, in the unit of x.
+
+    A matrix is three rows of four, and its code says whose space it leads to.
+    """
+
+    matrix: tuple[float, ...] = ()
+    code: int = 0
+    rigid: tuple[float, ...] = ()
+    """A second one, as NIfTI's qform is."""
+    rigid_code: int = 0
+
+
+@dataclass(frozen=True)
 class Photo:
     """What cameras, scanners and photo libraries add. It is for the image as it is shown."""
 

@@ -15,7 +15,7 @@ FORMAT = 2
 
 _ALWAYS = ("nodata", "bits", "rgb", "alpha")
 _IF_SET = (
-    *("spacing", "units", "position", "georeference", "series_name", "calibrations"),
+    *("spacing", "units", "position", "georeference", "orientation", "series_name", "calibrations"),
     *("colour_tables", "inks", "premultiplied", "valid", "valid_is_mask", "photo", "notes"),
 )
 _PLAIN = ImageInfo((1,) * 5, "yx", "uint8")

@@ -7,13 +7,14 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from tvpipe.core.location import without_secrets
+from tvpipe.core.spacing import spacing_as_text
 from tvpipe.core.steps import STEPS, Step
 from tvpipe.core.validation import Choice, Nodata, OneOrMore, Settings, Text, Whole, unknown_key
 from tvpipe.core.yaml_file import read_yaml
 
 RecipeLike = str | os.PathLike[str] | Mapping[str, Any]
 FormatName = Literal[
-    "ome-zarr", "ome-zarr-0.4", "ome-tiff", "geotiff", "tiff", "png", "jpeg", "same"
+    "ome-zarr", "ome-zarr-0.4", "ome-tiff", "geotiff", "tiff", "png", "jpeg", "nifti", "mrc", "same"
 ]
 
 
@@ -27,6 +28,9 @@ class Recipe(Settings):
     steps: Annotated[tuple[Any, ...], OneOrMore] = ()
     axes: Text | None = None
     nodata: Nodata = None
+    stack: Annotated[Literal["z", "t"], Choice] | None = None
+    spacing: Annotated[str, BeforeValidator(spacing_as_text)] | None = None
+    dataset: Text | None = None
     format: Annotated[FormatName, Choice, BeforeValidator(_by_main_name)] = "ome-zarr"
     quality: Annotated[Whole, Field(ge=1, le=100)] | None = None
     dtype: Annotated[Literal["same", "float32"], Choice] = "same"

@@ -2,6 +2,7 @@
 
 import re
 
+_SERIES = b"Series: "
 _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -13,3 +14,17 @@ def printable(text: str) -> str:
 def for_xml(text: str) -> str:
     """XML 1.0 cannot hold most control characters, even escaped."""
     return _NOT_XML.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def series_comment(name: str | None) -> bytes:
+    """For a format whose only place for a name is a free comment."""
+    return b"" if name is None else _SERIES + printable(name).encode()
+
+
+def series_in(comment: bytes) -> str | None:
+    """Other comments are not passed on: they may name a patient."""
+    return (
+        comment.removeprefix(_SERIES).decode(errors="replace")
+        if comment.startswith(_SERIES)
+        else None
+    )

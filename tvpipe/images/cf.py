@@ -1,4 +1,4 @@
-"""What xarray and the CF conventions say of a Zarr array: its values, its fill and its place."""
+"""What xarray and the CF conventions say of an array: its values, its fill and its place."""
 
 import base64
 import contextlib
@@ -13,27 +13,41 @@ from tvpipe.core.meaning import Calibration, Georeference
 from tvpipe.images import maps
 from tvpipe.images.sizes import Sizes
 
+_LETTERS = {
+    "time": "t",
+    "channel": "c",
+    "band": "c",
+    # Projections are no slices.
+    **dict.fromkeys(("theta", "theta_dark", "theta_white", "rotation_angle"), "t"),
+    **dict.fromkeys(("lat", "latitude", "row"), "y"),
+    **dict.fromkeys(("lon", "longitude", "col", "column"), "x"),
+    **{a: a for a in "tczyx"},
+}
 _MOST_COORDINATES = 2**23
 
 
-def _nodata(array: Any, is_xarrays: bool) -> float | None:
-    fill = array.attrs.get("_FillValue", array.attrs.get("missing_value"))
-    if fill is None and is_xarrays and array.metadata.zarr_format == 2:
-        fill = array.metadata.fill_value
+def letters(names: Any, count: int) -> str:
+    found = "".join(_LETTERS.get(str(name).lower(), "?") for name in names or ())
+    named = found.replace("?", "")
+    is_sound = len(found) == count and set("yx") <= set(named) and len(set(named)) == len(named)
+    return found if is_sound else "?" * count
+
+
+def _nodata(attributes: Mapping[str, Any], dtype: np.dtype[Any]) -> float | None:
+    fill = attributes.get("_FillValue")
+    fill = attributes.get("missing_value") if fill is None else fill
     if isinstance(fill, str):
         try:
             fill = float(fill)
         except ValueError:
-            [fill] = struct.unpack("<d", base64.b64decode(fill))
+            [fill] = struct.unpack("<d", base64.b64decode(str(fill)))
     fill = next(iter(fill), None) if isinstance(fill, list) else fill
     if fill is None or not np.isfinite(fill):
         return None
-    return float(array.dtype.type(fill) if array.dtype.kind == "f" else fill)
+    return float(dtype.type(fill) if dtype.kind == "f" else fill)
 
 
-def values_of(array: Any, channels: int, is_xarrays: bool) -> dict[str, Any]:
-    """Only to xarray does the fill value of Zarr v2 mean that a pixel is missing."""
-    attributes = array.attrs.asdict()
+def values_of(attributes: Mapping[str, Any], dtype: np.dtype[Any], channels: int) -> dict[str, Any]:
     scales, offsets, units = (
         np.broadcast_to(attributes.get(key, default), channels).tolist()
         for key, default in (("scale_factor", 1.0), ("add_offset", 0.0), ("units", ""))
@@ -41,7 +55,7 @@ def values_of(array: Any, channels: int, is_xarrays: bool) -> dict[str, Any]:
     calibrations = tuple(map(Calibration, map(float, scales), map(float, offsets), map(str, units)))
     names = np.atleast_1d(attributes.get("long_name", [])).tolist()
     return {
-        "nodata": _nodata(array, is_xarrays),
+        "nodata": _nodata(attributes, dtype),
         "calibrations": calibrations if set(calibrations) != {Calibration()} else (),
         "channel_names": tuple(map(str, names)),
         "labels": {} if "flag_values" in attributes or "flag_masks" in attributes else None,
@@ -77,7 +91,7 @@ def _coordinate(group: Any, name: str, length: int) -> tuple[np.ndarray, str] | 
     return None
 
 
-def _step(values: np.ndarray) -> float | None:
+def even_step(values: np.ndarray) -> float | None:
     """None unless they are evenly spaced numbers."""
     if values.dtype.kind != "f" or len(values) < 2:
         return None
@@ -102,7 +116,7 @@ def place_of(array: Any, group: Any, dimensions: Sequence[str], axes: str) -> di
                 details["channel_names"] = tuple(
                     f"{v:g}" if isinstance(v, float) else str(v) for v in values.tolist()
                 )
-        elif (step := _step(values)) and axis in "tzyx":
+        elif (step := even_step(values)) and axis in "tzyx":
             lines[axis] = float(values[0]), step
             sizes.set(axis, abs(step), unit.partition(" since ")[0])
             if unit.startswith("degree") or name.lower().startswith(("lat", "lon")):

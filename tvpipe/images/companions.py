@@ -6,8 +6,9 @@ from tvpipe.core.errors import ImageError
 from tvpipe.core.location import Location
 from tvpipe.images import sidecars
 from tvpipe.images.discovery import Found, discover
-from tvpipe.images.formats import SUFFIXES
 from tvpipe.images.members import with_members
+from tvpipe.images.readers import SUFFIXES
+from tvpipe.images.sets import Sets
 
 
 def _stem(name: str) -> str:
@@ -21,20 +22,21 @@ def _stem(name: str) -> str:
 class Companions:
     """Masks, weight maps or references: one file for all, or a folder matched by name."""
 
-    def __init__(self, role: str, location: Location) -> None:
+    def __init__(self, role: str, location: Location, sets: Sets) -> None:
         self.role, self.location = role, location
         found = discover([location])
         self.problems = [f"{role} {problem}" for problem in found.problems]
         listed = cache(sidecars.listed)
-        self.images = [with_members(image, listed) for image in found.images]
+        self.images, _ = sets.join([with_members(each, listed) for each in found.images], ())
         self.by_stem: dict[str, list[Found]] = {}
         for image in self.images:
             self.by_stem.setdefault(_stem(image.name), []).append(image)
 
     def match(self, found: Found) -> Found:
         name, parts = found.name, str(found.location).split("/")
-        if len(self.images) == 1 and self.images[0].location == self.location:
-            return self.images[0]
+        only = self.images[0] if len(self.images) == 1 else None
+        if only and (only.location == self.location or (only.is_stack and found.members)):
+            return only
         # Its own name first; then ever longer ends of its path, from the file name on.
         stems = map(_stem, [name, *("/".join(parts[-n:]) for n in range(1, len(parts)))])
         near = next((self.by_stem[stem] for stem in stems if stem in self.by_stem), [])

@@ -5,19 +5,24 @@ import hashlib
 import os
 import re
 import stat
+import zlib
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from tvpipe.core.location import Location
-from tvpipe.images.formats import SUFFIXES
+from tvpipe.images.readers import SUFFIXES, by_name, suffix_in
 from tvpipe.images.zarr_store import MARKERS
 
 STATE_FOLDER = ".tvpipe"
 _UNREADABLE = "0-unreadable"
+_MOST_KINDS = 12
 _RESULT = re.compile(
-    r"(.*?)(\.s\d+)?(\.residual)?(\.ome\.zarr|\.ome\.tif|\.png|\.tif|\.jpg)", re.DOTALL
+    r"(.*?)(\.s\d+)?(\.residual)?(\.ome\.zarr|\.ome\.tif|\.png|\.tif|\.jpg|\.nii\.gz|\.mrc)",
+    re.DOTALL,
 )
 
 
@@ -33,6 +38,22 @@ def suffix_of(result_name: str) -> str:
     return match[4]
 
 
+class Paths(tuple[str, ...]):
+    """Thousands of them go with every task, so they travel compressed."""
+
+    @cached_property
+    def _packed(self) -> bytes:
+        return zlib.compress(os.fsencode("\0".join(self)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpacked, (self._packed,)
+
+
+@lru_cache(4)
+def _unpacked(packed: bytes) -> Paths:
+    return Paths(os.fsdecode(zlib.decompress(packed)).split("\0"))
+
+
 class Found(NamedTuple):
     location: Location
     name: str
@@ -42,6 +63,8 @@ class Found(NamedTuple):
     members: tuple[str, ...] = ()
     """The paths of its other files, if it is a set. The version covers them."""
     is_folder: bool = False
+    is_stack: bool = False
+    """Its files are numbered slices or frames."""
 
     @property
     def size(self) -> int:
@@ -57,7 +80,7 @@ class Found(NamedTuple):
 
     def alone(self) -> "Found":
         """Its own file, as it is now."""
-        return self._replace(version=version_of(self.location), members=())
+        return self._replace(version=version_of(self.location), members=(), is_stack=False)
 
 
 def _remote_stamp(entry: dict[str, Any]) -> str:
@@ -114,12 +137,35 @@ def version_now(found: Found) -> str:
 class Discovery:
     output: Location | None = None
     images: list[Found] = field(default_factory=list)
-    skipped: int = 0
-    """Files that are not images."""
+    passed_over: Counter[str] = field(default_factory=Counter)
+    """The files that are not inputs, by their suffix or why."""
+    installs: dict[str, str] = field(default_factory=dict)
+    """For some of those, the command that would make them readable."""
     problems: list[str] = field(default_factory=list)
     _other_outputs: tuple[str, ...] = ()
     """Output folders of other runs, inside the archive. They may hold originals too."""
     _visited: set[tuple[int, int]] = field(default_factory=set)
+
+    @property
+    def skipped(self) -> int:
+        return self.passed_over.total()
+
+    def skipped_lines(self) -> list[str]:
+        counts = (f"{count} {kind}" for kind, count in self.passed_over.most_common(_MOST_KINDS))
+        more = ", …" * (len(self.passed_over) > _MOST_KINDS)
+        lines = [f"Skipped: {', '.join(counts)}{more}"] * bool(self.skipped)
+        return lines + [
+            f"To read the {kind} files: {command}" for kind, command in self.installs.items()
+        ]
+
+    def _is_image(self, location: Location) -> bool:
+        reader = None if _is_special(location) else by_name(location)
+        if reader and reader.is_installed:
+            return True
+        kind = suffix_in(location.name) or (reader.name if reader else "with no extension")
+        self.passed_over[kind] += 1
+        self.installs |= {kind: reader.extra.command} if reader and reader.extra else {}
+        return False
 
     def add(self, location: Location) -> None:
         """A path that exists is never a pattern: names may hold brackets."""
@@ -175,18 +221,16 @@ class Discovery:
     ) -> None:
         own_name = name or location.name
         if not named and location.name.startswith("."):
-            self.skipped += location.name != STATE_FOLDER
+            self.passed_over.update(["hidden"] * (location.name != STATE_FOLDER))
         elif not named and self._is_other_result(location):
-            self.skipped += 1
+            self.passed_over["earlier results"] += 1
         elif not (known["type"] == "directory" if known else location.is_dir()):
-            if named or (location.name.lower().endswith(SUFFIXES) and not _is_special(location)):
+            if named or self._is_image(location):
                 self.images.append(
                     Found(
                         location, own_name, _remote_stamp(known) if known else version_of(location)
                     )
                 )
-            else:
-                self.skipped += 1
         elif named or self.output is None or _real(location) != _real(self.output):
             self._visit_folder(location, name)
 

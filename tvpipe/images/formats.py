@@ -1,62 +1,45 @@
-"""Open an image of any format. A new format is one module, listed in `_FORMATS`."""
+"""Open an image of any format."""
 
 import contextlib
-import errno
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
-from tvpipe.core.errors import ImageError, TvpipeError, is_from_storage
+from tvpipe.core.errors import ImageError, blaming_the_file
 from tvpipe.core.image import ImageInfo, Region
 from tvpipe.core.location import Location
-from tvpipe.images import npy, photo, sidecars, tiff, zarr_store
+from tvpipe.core.spacing import Spacing, with_spacing
+from tvpipe.images import readers, sidecars, zarr_store
+from tvpipe.images.readers import Reading
+from tvpipe.images.stack import Stack
 from tvpipe.images.stored import Image, Stored, by_position
 
-_FORMATS = (tiff, photo, npy)
-SUFFIXES = tuple(suffix for module in _FORMATS for suffix in module.SUFFIXES)
 
-
-@contextlib.contextmanager
-def _blaming_the_file(prefix: str) -> Iterator[None]:
-    """Decoders fail in many ways on a damaged file. Only the system's errors may pass."""
-    try:
-        yield
-    except ImageError as error:
-        raise ImageError(f"{prefix}{error}") from None
-    except (TvpipeError, MemoryError):
-        raise
-    except Exception as error:
-        # Pillow raises a bare OSError for a damaged file, as does a seek to a wild offset.
-        is_bare = type(error) is OSError and error.errno in (None, errno.EINVAL)
-        if is_from_storage(error) and not is_bare:
-            raise
-        cause = str(error) or type(error).__name__
-        raise ImageError(f"{prefix}the file is damaged or not supported: {cause}") from error
-
-
-@lru_cache(4)
-def _open(
-    location: Location, version: str, axes: str | None, members: tuple[str, ...]
-) -> list[Image]:
+def images_in(location: Location, reading: Reading, axes: str | None = None) -> list[Image]:
     if location.is_dir():
         series = zarr_store.open_series(location)
     else:
-        with location.open() as file:
-            start = file.read(8)
-        module = next((each for each in _FORMATS if start.startswith(each.SIGNATURES)), None)
-        if module is None:
-            raise ImageError(
-                "it is not a TIFF, PNG, JPEG or NumPy file" if start else "the file is empty"
-            )
-        series = module.open_series(location)
-    series = [sidecars.applied(stored, location, members) for stored in series]
+        own = tuple(path for path in reading.members if not sidecars.is_one(path))
+        series = readers.by_content(location).open(location, reading._replace(members=own))
+    series = [sidecars.applied(stored, location, reading.members) for stored in series]
     if not series:
         raise ImageError("it holds no image")
     series = _named_apart([each for stored in series for each in by_position(stored, axes)])
     return [Image(stored, axes) for stored in series]
+
+
+@lru_cache(4)
+def _open(
+    location: Location, version: str, axes: str | None, reading: Reading, stack: str | None
+) -> list[Any]:
+    if stack is None:
+        return images_in(location, reading, axes)
+    beside = Reading(tuple(filter(sidecars.is_one, reading.members)), reading.dataset)
+    others = [path for path in reading.members if path not in beside.members]
+    return [Stack(location, others, stack, lambda file: images_in(file, beside, axes)[0])]
 
 
 def _named_apart(series: list[Stored]) -> list[Stored]:
@@ -88,16 +71,21 @@ class ImageFile:
     """The input's other files."""
     attached: str | None = None
     """The name of one of the series' label images, to read that instead."""
+    stack: str | None = None
+    """The axis along which its numbered files lie, if it is a sequence."""
+    dataset: str | None = None
+    spacing: Spacing | None = None
 
     def _series(self) -> list[Image]:
-        return _open(self.location, self.version, self.axes, self.members)
+        reading = Reading(self.members, self.dataset)
+        return _open(self.location, self.version, self.axes, reading, self.stack)
 
     def _image(self) -> Image:
         image = self._series()[self.series]
         return image if self.attached is None else image.attached(self.attached)
 
     def _blame(self) -> contextlib.AbstractContextManager[None]:
-        return _blaming_the_file(f"{self.role} {self.location}: " if self.role else "")
+        return blaming_the_file(f"{self.role} {self.location}: " if self.role else "")
 
     def count_series(self) -> int:
         with self._blame():
@@ -107,6 +95,7 @@ class ImageFile:
     def info(self) -> ImageInfo:
         with self._blame():
             info = self._image().info
+        info = with_spacing(info, self.spacing) if self.spacing else info
         return info.with_nodata(self.nodata) if info.labels is None else info
 
     def read(self, region: Region) -> np.ndarray:

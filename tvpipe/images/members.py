@@ -3,9 +3,11 @@
 from collections.abc import Callable, Collection, Sequence
 from functools import cache
 
+from tvpipe.core.extras import HDF5
 from tvpipe.core.location import Location
 from tvpipe.images import micro_manager, sidecars, tiff
 from tvpipe.images.discovery import Found, version_of
+from tvpipe.images.fields import hdf5
 from tvpipe.images.ome_header import other_members
 
 Listing = Callable[[Location], dict[str, str]]
@@ -21,6 +23,8 @@ def with_members(found: Found, listed: Listing = sidecars.listed) -> Found:
     location = found.location
     is_tiff = location.is_local and location.name.lower().endswith(tiff.SUFFIXES)
     members = other_members(location.path) if is_tiff else ()
+    if location.is_local and location.name.lower().endswith(hdf5.SUFFIXES) and HDF5.is_installed:
+        members = hdf5.other_members(location)
     members = (
         *dict.fromkeys(members + micro_manager.other_members(location)),
         *_sidecars(found, listed),

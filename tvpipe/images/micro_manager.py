@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tvpipe.core.errors import ImageError
-from tvpipe.core.geometry import extent
-from tvpipe.core.image import Region
+from tvpipe.core.image import Shape
 from tvpipe.core.location import Location
 from tvpipe.core.tiff_directory import Dialect
 from tvpipe.images.acquisition import finished_part
+from tvpipe.images.planes import from_planes
 from tvpipe.images.raw import ByteRanges
 from tvpipe.images.sizes import Sizes
 from tvpipe.images.stored import Stored
@@ -135,32 +135,16 @@ class _Position:
             raise ImageError("it is a compressed Micro-Manager stack, which is not supported")
         plane = tuple(int(tags[code][0]) for code in (_HEIGHT, _WIDTH, _SAMPLES))
         dtype = {8: "u1", 16: "<u2", 32: "<f4"}[int(tags[_BITS][0])]
-        shape = (*planes, *plane)
-        kept = [axis for axis, length in enumerate(shape) if length > 1 or axis in (3, 4)]
 
-        def read(index: Region) -> np.ndarray:
-            parts = [index[kept.index(axis)] if axis in kept else slice(0, 1) for axis in range(6)]
-            window = np.empty(extent(tuple(parts)), dtype)
-            for place in np.ndindex(window.shape[:3]):
-                data, own = self._tags(
-                    tuple(p.start + i for p, i in zip(parts, place, strict=False)), _PIXELS
-                )
-                window[place] = data.window(int(own[_PIXELS][0]), plane, dtype, tuple(parts[3:]))
-            return window.reshape(extent(index))
+        def read_plane(place: Shape, y: slice, x: slice) -> np.ndarray:
+            data, own = self._tags(place, _PIXELS)
+            return data.window(int(own[_PIXELS][0]), plane, dtype, (y, x, slice(0, plane[2])))
 
         note = {}
         with contextlib.suppress(KeyError, ValueError):
             note = json.loads(tags[_NOTES].tobytes().rstrip(b"\0").decode(errors="replace"))
         details = self._details(note) | {"rgb": plane[2] == 3, "warnings": tuple(warnings)}
-        axes = "".join("tczyxs"[axis] for axis in kept)
-        return Stored(
-            tuple(shape[axis] for axis in kept),
-            axes,
-            dtype,
-            read,
-            (1,) * len(kept),
-            details=details,
-        )
+        return from_planes(dict(zip("tcz", planes, strict=True)), plane, dtype, read_plane, details)
 
 
 def open_series(location: Location) -> list[Stored]:

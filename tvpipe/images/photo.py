@@ -19,6 +19,7 @@ from tvpipe.core.errors import ImageError
 from tvpipe.core.image import Region, Shape
 from tvpipe.core.location import Location
 from tvpipe.core.meaning import Photo
+from tvpipe.core.text import series_in
 from tvpipe.core.units import DEFAULT_DPI
 from tvpipe.images.raw import LARGE_PIECE, ByteRanges, decode_to_disk
 from tvpipe.images.stored import Stored, check_size
@@ -162,8 +163,7 @@ def _jpeg_header(data: ByteRanges, location: Location) -> _Header:
         header.details = dict(INKS)
         # Adobe's programs store the inks inverted.
         header.inverted = "adobe" in info
-    if (comment := info.get("comment", b"")).startswith(b"Series: "):
-        header.details["series_name"] = comment[8:].decode(errors="replace")
+    header.details["series_name"] = series_in(info.get("comment", b""))
     with contextlib.suppress(KeyError, ZeroDivisionError):
         header.millimetres = (25.4 / float(info["dpi"][0]), 25.4 / float(info["dpi"][1]))
     return header

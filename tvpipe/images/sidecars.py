@@ -30,13 +30,15 @@ _TELLING = re.compile(
 """Programs also keep mere statistics in such a file, and write it whenever they show the image."""
 
 
+def is_one(path: str) -> bool:
+    return path.lower().endswith((*_WORLD, _SYSTEM, _AUXILIARY, _MASK))
+
+
 def listed(folder: Location) -> dict[str, str]:
     """The names of a folder's sidecars, by their lower case. A web server may list nothing."""
     with contextlib.suppress(Exception):  # Each storage driver has its own kinds.
         names = [] if folder.path.startswith(("http:", "https:")) else folder.names()
-        return {
-            n.lower(): n for n in names if n.lower().endswith((*_WORLD, _SYSTEM, _AUXILIARY, _MASK))
-        }
+        return {n.lower(): n for n in names if is_one(n)}
     return {}
 
 
@@ -139,7 +141,7 @@ def _with(stored: Stored, sidecar: Location) -> Stored:
 
 def applied(stored: Stored, image: Location, members: Sequence[str]) -> Stored:
     for path in members:
-        if path.lower().endswith((*_WORLD, _SYSTEM, _AUXILIARY, _MASK)):
+        if is_one(path):
             sidecar = Location(path, image.options)
             try:
                 stored = _with(stored, sidecar)

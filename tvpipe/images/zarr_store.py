@@ -19,22 +19,7 @@ from tvpipe.images.stored import Stored
 
 MARKERS = ("zarr.json", ".zarray", ".zgroup")
 
-_LETTERS = {
-    "time": "t",
-    "channel": "c",
-    "band": "c",
-    **dict.fromkeys(("lat", "latitude", "row"), "y"),
-    **dict.fromkeys(("lon", "longitude", "col", "column"), "x"),
-    **{a: a for a in "tczyx"},
-}
 _LARGEST_CHUNK = 2**32
-
-
-def _letters(names: Any, count: int) -> str:
-    letters = "".join(_LETTERS.get(str(name).lower(), "?") for name in names or ())
-    named = letters.replace("?", "")
-    is_sound = len(letters) == count and set("yx") <= set(named) and len(set(named)) == len(named)
-    return letters if is_sound else "?" * count
 
 
 def _dimensions(array: Any) -> Any:
@@ -59,8 +44,14 @@ def _channels(array: Any, axes: str) -> int:
 
 def _array(array: Any, group: Any) -> Stored:
     dimensions = _dimensions(array)
-    axes = _letters(dimensions, array.ndim)
-    details = cf.values_of(array, _channels(array, axes), is_xarrays=bool(dimensions))
+    axes = cf.letters(dimensions, array.ndim)
+    # Only to xarray does the fill value of Zarr v2 mean that a pixel is missing.
+    fill = (
+        {"_FillValue": array.metadata.fill_value}
+        if dimensions and array.metadata.zarr_format == 2
+        else {}
+    )
+    details = cf.values_of(fill | array.attrs.asdict(), array.dtype, _channels(array, axes))
     return _stored(array, axes, details | cf.place_of(array, group, dimensions or (), axes))
 
 
@@ -147,8 +138,8 @@ def _multiscale(group: Any, ome: dict[str, Any]) -> Stored:
         for a in pyramid.get("axes", "tczyx"[-array.ndim :])
     ]
     names = [a["type"] if a.get("type") in ("time", "channel") else a["name"] for a in axes]
-    letters = _letters(names, len(axes))
-    details = cf.values_of(array, _channels(array, letters), is_xarrays=False)
+    letters = cf.letters(names, len(axes))
+    details = cf.values_of(array.attrs.asdict(), array.dtype, _channels(array, letters))
     details |= _shown(ome) | vars(_sizes(pyramid, axes, letters))
     if place := cf.georeference_in({**group.attrs, **array.attrs}):
         details |= {"georeference": place, "position": {}}

@@ -11,7 +11,7 @@ from tvpipe.outputs.folder import FORMAT, OutputFolder
 Settings = dict[str, Any]
 
 _ADDED: dict[str, Settings] = {
-    "job": {"nodata": None, "quality": None},
+    "job": dict.fromkeys(("nodata", "quality", "stack", "spacing", "dataset")),
     "denoise": {"strength": 1.0, "stiffness": None},
     "inpaint": {"stiffness": None, "enclosed": False},
 }

@@ -75,10 +75,11 @@ def entries(folder: OutputFolder) -> Iterator[Entry]:
     return _latest(chain(swapped, *map(_read, _files(folder))))
 
 
-def records(folder: OutputFolder) -> Iterator[Record]:
+def records(folder: OutputFolder, with_state: bool = False) -> Iterator[Record]:
     """The manifest's lines as they would be now, with null for fields that older ones lack."""
     blank = dict.fromkeys(manifest.FIELDS)
-    return (blank | manifest.public(each) for entry in entries(folder) for each in entry.records)
+    found = (each for entry in entries(folder) for each in entry.records)
+    return (blank | (each if with_state else manifest.public(each)) for each in found)
 
 
 def fold(folder: OutputFolder, without: Collection[str] = ()) -> None:

@@ -5,7 +5,7 @@ import json
 import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from importlib import resources
 from itertools import islice
 from typing import Any
@@ -13,17 +13,17 @@ from typing import Any
 import imagecodecs
 import numpy as np
 
+from tvpipe.batch.assignment import opened
 from tvpipe.batch.faults import describe
 from tvpipe.core.advice import kind_of
 from tvpipe.core.errors import SettingsError, TvpipeError
 from tvpipe.core.location import Location
 from tvpipe.core.machine import usable_cores
 from tvpipe.core.site import Site
-from tvpipe.images import sidecars
 from tvpipe.images.discovery import Found, version_of
 from tvpipe.images.formats import ImageFile
-from tvpipe.images.members import Listing, with_members
 from tvpipe.outputs import journal
+from tvpipe.outputs.entry import state_of
 from tvpipe.outputs.folder import OutputFolder, digest
 from tvpipe.outputs.manifest import Record
 from tvpipe.outputs.status import status_of
@@ -69,33 +69,37 @@ class _Shown:
     """A finished image, with its input as it is now."""
 
     record: Record
-    source: Location
-    version: str
-    members: tuple[str, ...]
+    found: Found
 
     @classmethod
-    def of(cls, site: Site, record: Record, listed: Listing) -> "_Shown":
-        source = Location.parse(record["source"], site.storage)
-        found = Found(source, record["name"], version_of(source))
-        if not is_version_in(found.version, record["fingerprint"]):
-            found = with_members(found, listed)
-        return cls(record, source, found.version, found.members)
+    def of(cls, site: Site, record: Record) -> "_Shown":
+        source, state = Location.parse(record["source"], site.storage), state_of(record)
+        members = tuple(state.get("members") or ())
+        found = Found(
+            source,
+            record["name"],
+            version_of(source, members),
+            members,
+            is_stack=state.get("is_stack", False),
+        )
+        return cls(record, found)
 
     @cached_property
     def key(self) -> str:
         """Changes whenever the details would."""
         made = [self.record[key] for key in ("output", "fingerprint", "settings", "seconds")]
-        return digest([*made, self.version])
+        return digest([*made, self.found.version])
 
 
 def _details(folder: OutputFolder, shown: _Shown) -> dict[str, Any]:
-    record, source, version = shown.record, shown.source, shown.version
+    record, source, version = shown.record, shown.found.location, shown.found.version
     details = {key: record[key] for key in _DETAILS}
     if not is_version_in(version, record["fingerprint"]):
         return details | {"note": "No crops: the input has changed or gone since this result."}
     try:
-        before = ImageFile(source, version, record["settings"]["axes"], record["series"] or 0)
-        before = replace(before, nodata=record["settings"].get("nodata"), members=shown.members)
+        before = replace(
+            opened(shown.found, version, record["settings"]), series=record["series"] or 0
+        )
         after = ImageFile(folder.root / record["output"], shown.key, role="result")
         crops = crops_of(before, after, _CROP)
     except (TvpipeError, OSError) as error:
@@ -132,11 +136,10 @@ def write_report(folder: OutputFolder, site: Site) -> Location:
     if page.exists() and _SIGNATURE not in page.read_bytes()[:512]:
         raise SettingsError(f"{page} was not written by tvpipe: move it away first")
     stale = {name for name in assets.names() if re.fullmatch(r"[0-9a-f]{20}\.js", name)}
-    rows, embedded, records = [], {}, journal.records(folder)
-    listed = lru_cache(8)(sidecars.listed)
+    rows, embedded, records = [], {}, journal.records(folder, with_state=True)
     with ThreadPoolExecutor(usable_cores()) as pool:
         while some := list(islice(records, 256)):
-            shown = [_Shown.of(site, each, listed) for each in some if each["status"] == "done"]
+            shown = [_Shown.of(site, each) for each in some if each["status"] == "done"]
             rows += [_row(each.record, each.key) for each in shown]
             rows += [_row(each, None) for each in some if each["status"] != "done"]
             if len(rows) <= _MOST_EMBEDDED:

@@ -1,8 +1,10 @@
 """Check that a result on disk is whole, with nothing to go by but the result itself."""
 
 import contextlib
+import gzip
 import json
 import os
+import struct
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from math import prod
@@ -154,12 +156,32 @@ def _check_tiff(file: IO[bytes], size: int, decode: bool) -> None:
                 pass
 
 
+def _check_gzip(file: IO[bytes]) -> None:
+    file.seek(0)
+    with gzip.GzipFile(fileobj=file) as plain:
+        while plain.read(2**22):
+            pass
+
+
+def _check_mrc(file: IO[bytes], size: int) -> None:
+    file.seek(0)
+    *shape, mode = struct.unpack("<4i", file.read(16))
+    if size != 1024 + prod(shape) * {0: 1, 2: 4}.get(mode, 2):
+        raise Damaged("it is cut short")
+
+
 def check_file(result: Location, decode: bool) -> None:
     with _reading("it"), result.open() as file:
         size = file.seek(0, os.SEEK_END)
         if result.name.endswith(".tif"):
             file.seek(0)
             _check_tiff(file, size, decode)
+            return
+        if result.name.endswith(".gz"):
+            _check_gzip(file)
+            return
+        if result.name.endswith(".mrc"):
+            _check_mrc(file, size)
             return
         end, decoder = _PICTURES[result.name[-4:]]
         file.seek(max(size - len(end), 0))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from tvpipe.core.image import ImageInfo, Shape
 from tvpipe.core.location import Location
 from tvpipe.core.text import printable
-from tvpipe.stores import geotiff, imagej, jpeg, ome_tiff, ome_zarr, png
+from tvpipe.stores import geotiff, imagej, jpeg, mrc, nifti, ome_tiff, ome_zarr, png
 from tvpipe.stores.losses import Trait, traits_of
 from tvpipe.stores.pyramid import Pyramid
 from tvpipe.stores.tiff_file import Tiff
@@ -21,14 +21,14 @@ class Format:
     objection: Callable[[ImageInfo], str | None] = lambda info: None
     """Why it cannot hold an image, if it cannot."""
     tiff: Callable[[Pyramid, str], Tiff] | None = None
-    picture: Callable[[Pyramid, Location, int | None], None] | None = None
+    export: Callable[[Pyramid, Location, int | None], None] | None = None
     zarr_format: int = 3
     reduced: bool = True
 
     @property
     def is_file(self) -> bool:
         """A file is made from a pyramid, once all the tiles are there. A store is that pyramid."""
-        return bool(self.tiff or self.picture)
+        return bool(self.tiff or self.export)
 
     def pyramid(self, target: Location, scratch: Location, info: ImageInfo, tile: Shape) -> Pyramid:
         return Pyramid(
@@ -45,8 +45,8 @@ class Format:
         """`name` is the file name that the result will have."""
         if self.tiff:
             self.tiff(pyramid, printable(name)).write(target)
-        elif self.picture:
-            self.picture(pyramid, target, quality)
+        elif self.export:
+            self.export(pyramid, target, quality)
         else:
             ome_zarr.publish(pyramid, printable(name.removesuffix(self.suffix)))
 
@@ -76,8 +76,12 @@ FORMATS = {
         Format("ome-tiff", ".ome.tif", ome_tiff.drops, ome_tiff.objection, ome_tiff.layout),
         Format("geotiff", ".tif", geotiff.drops, geotiff.objection, geotiff.layout),
         Format("tiff", ".tif", imagej.drops, imagej.objection, imagej.layout, reduced=False),
-        Format("png", ".png", png.drops, png.objection, picture=png.export, reduced=False),
-        Format("jpeg", ".jpg", jpeg.drops, jpeg.objection, picture=jpeg.export, reduced=False),
+        Format(
+            "nifti", ".nii.gz", nifti.drops, nifti.objection, export=nifti.export, reduced=False
+        ),
+        Format("mrc", ".mrc", mrc.drops, mrc.objection, export=mrc.export, reduced=False),
+        Format("png", ".png", png.drops, png.objection, export=png.export, reduced=False),
+        Format("jpeg", ".jpg", jpeg.drops, jpeg.objection, export=jpeg.export, reduced=False),
     )
 }
 
@@ -104,4 +108,4 @@ def format_for(name: str, info: ImageInfo) -> Format:
 
 
 def for_floats(format_: Format) -> Format:
-    return FORMATS["ome-zarr"] if format_.picture else format_
+    return FORMATS["ome-zarr"] if format_.name in ("png", "jpeg") else format_

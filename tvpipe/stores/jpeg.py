@@ -10,6 +10,7 @@ from PIL import Image
 from tvpipe.core import exif
 from tvpipe.core.image import ImageInfo
 from tvpipe.core.location import Location
+from tvpipe.core.text import series_comment
 from tvpipe.stores import pictures
 from tvpipe.stores.losses import Trait
 from tvpipe.stores.pyramid import Pyramid
@@ -55,7 +56,7 @@ def _notes(info: ImageInfo) -> Iterator[tuple[Trait | None, int, bytes]]:
             _ICC + bytes([number, len(starts)]) + photo.icc[start : start + _ICC_PART],
         )
     if info.series_name:
-        yield None, _COMMENT, f"Series: {info.series_name[:4096]}".encode(errors="replace")
+        yield None, _COMMENT, series_comment(info.series_name[:4096])
 
 
 def drops(info: ImageInfo) -> set[Trait]:

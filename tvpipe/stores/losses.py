@@ -13,6 +13,7 @@ class Trait(Enum):
     FRAME_INTERVAL = "frame interval"
     POSITION = "stage position"
     GEOREFERENCE = "georeferencing"
+    ORIENTATION = "orientation in space"
     CALIBRATION = "scale, offset and unit"
     NODATA = "nodata value"
     MASK = "mask"
@@ -43,6 +44,7 @@ def traits_of(info: ImageInfo) -> set[Trait]:
         Trait.FRAME_INTERVAL: "t" in info.spacing and info.shape[0] > 1,
         Trait.POSITION: info.position,
         Trait.GEOREFERENCE: is_mapped,
+        Trait.ORIENTATION: info.orientation,
         Trait.CALIBRATION: info.calibrations,
         Trait.NODATA: info.nodata is not None and info.nodata == info.nodata,
         Trait.MASK: info.valid_is_mask,

@@ -9,7 +9,7 @@ from tvpipe.stores.pyramid import Pyramid
 
 DROPS = {
     *(Trait.POSITION, Trait.GEOREFERENCE, Trait.CALIBRATION, Trait.NODATA, Trait.LABELS),
-    *(Trait.NAMES, Trait.COLOURS, Trait.COLOUR_TABLE, Trait.DISPLAY_RANGE),
+    *(Trait.NAMES, Trait.COLOURS, Trait.COLOUR_TABLE, Trait.DISPLAY_RANGE, Trait.ORIENTATION),
 }
 
 

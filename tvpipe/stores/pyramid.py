@@ -82,6 +82,20 @@ class Pyramid:
     def read(self, region: Region) -> np.ndarray:
         return self.levels[0].read(region)
 
+    def bands(self, t: int, channels: slice, z: int) -> Iterator[np.ndarray]:
+        """One plane from top to bottom, as [y, x, channel], a bounded piece at a time."""
+        height, width = self.info.shape[3:]
+        rows = min(max(2**24 // width, 1), self.levels[0].chunk[3])
+        for top in range(0, height, rows):
+            region = (
+                slice(t, t + 1),
+                channels,
+                slice(z, z + 1),
+                slice(top, min(top + rows, height)),
+                slice(0, width),
+            )
+            yield np.moveaxis(self.read(region)[0, :, 0], 0, -1)
+
     def _written_by(self, region: Region) -> Iterator[tuple[Level, Region]]:
         """The levels that a tile writes itself, and where."""
         for level in self.levels[: self._nested]:

@@ -32,7 +32,9 @@ _LARGEST = 2**32 - 1
 def drops(info: ImageInfo) -> set[Trait]:
     """Those that no tag holds."""
     curved = any(each.curve for each in info.calibrations)
-    return {Trait.GAMMA, Trait.LABELS} | ({Trait.CALIBRATION} if curved else set())
+    return {Trait.GAMMA, Trait.LABELS, Trait.ORIENTATION} | (
+        {Trait.CALIBRATION} if curved else set()
+    )
 
 
 def colour_tags(info: ImageInfo, channels: range) -> Directory:

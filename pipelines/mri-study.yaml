@@ -1,0 +1,9 @@
+# DICOM series or NIfTI files. Needs: pip install "tvpipe[medical]"
+inputs: [study]
+output: study-restored
+format: nifti # With each volume's place in the scanner, and no patient data.
+steps:
+  - denoise:
+      noise: gaussian
+      tv: tgv # Keeps the coil's smooth shading free of terraces.
+      volume: true
