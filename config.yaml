@@ -18,13 +18,21 @@ cluster: local
 # scheduler: tls://head-node:8786
 # scheduler_file: /shared/dask/scheduler.json
 
-# TLS, for a scheduler that is joined or a queue's cluster. The key may be in the certificate's file.
+# A queue's cluster uses TLS, with keys made for the run. With false, anyone who can reach the
+# scheduler can run code as you.
+tls: true
+
+# Your own keys, for a scheduler that is joined or a queue's cluster. The key may be in the
+# certificate's file.
 # tls_ca: /etc/dask/ca.pem
 # tls_cert: /etc/dask/client.pem
 # tls_key: /etc/dask/client.key
 
-# Seconds to wait with no worker, or for the scheduler's file, before the run stops.
+# Seconds to wait for the scheduler, or with no worker, before the run stops.
 wait: 600
+
+# Seconds that reading a file may make no progress before its image fails.
+read_timeout: 300
 
 # How often a task is tried again after an I/O error. The waits are 0.5 s, 1 s, 2 s and so on.
 retries: 3
@@ -37,7 +45,7 @@ retries: 3
 #   queue: normal
 #   account: imaging
 #   cores: 8
-#   walltime: "01:00:00"
+#   walltime: "01:00:00"  # as the queue itself writes it: "01:00" is an hour for LSF
 #   interface: ib0
 #   job_script_prologue: [module load python]
 

@@ -193,7 +193,7 @@ def test_a_format_that_cannot_hold_the_data_is_refused_before_any_work(array, fo
 
 
 def test_a_large_png_is_staged_once_and_the_copy_removed(monkeypatch):
-    monkeypatch.setattr("tvpipe.batch.image_stages._STAGING_SAMPLES", 2**18)
+    monkeypatch.setattr("tvpipe.batch.staging._SAMPLES", 2**18)
     Image.fromarray(f := noisy_camera(1100, 1000)).save("a.png")
     job("a.png", "out", lam=14, tile=512)
     np.testing.assert_array_equal(

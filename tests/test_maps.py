@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import rasterio
+import rasterio.shutil
 import rioxarray  # noqa: F401
 import tifffile
 import xarray as xr
@@ -15,7 +16,7 @@ from rio_cogeo import cog_validate
 from scipy import ndimage
 
 import tvpipe
-from tests.helpers import ROOT, add_noise, cli, job, rms, to_uint8
+from tests.helpers import ROOT, add_noise, cli, job, pixels, rms, to_uint8
 from tests.test_tiff import opened
 from tvpipe.restore import outside
 
@@ -246,3 +247,60 @@ def test_the_elevation_recipe_fills_a_void_and_leaves_the_collar():
         after = result.read(1, masked=True)
     np.testing.assert_array_equal(after.mask, collar)
     assert rms((after - ground)[void]) < 1
+
+
+@pytest.mark.parametrize("how", ["alpha", "values", "jpeg"])
+def test_every_way_that_gdal_marks_a_gap_survives_as_float(how):
+    valid, name = np.ones((41, 53), bool), "a.jpg" if how == "jpeg" else "a.tif"
+    valid[5:20, 9:30] = False
+    colours = to_uint8(add_noise(np.full((3, *valid.shape), 99))) * valid
+    if how == "alpha":
+        write(
+            name,
+            np.vstack([colours, valid[None] * np.uint8(255)]),
+            photometric="rgb",
+            alpha="yes",
+            **PLACE,
+        )
+    else:
+        write("a.tif", colours, valid if how == "jpeg" else None, **PLACE)
+    if how == "values":
+        with rasterio.open(name, "r+") as file:
+            file.update_tags(NODATA_VALUES="0 0 0")
+    if how == "jpeg":
+        rasterio.shutil.copy("a.tif", name, driver="JPEG", quality=95)
+    [result] = job(name, "out", format="geotiff", dtype="float32", lam=5, tile=24)
+    with rasterio.open(f"out/{result}") as after:
+        np.testing.assert_array_equal(after.read_masks(1) > 0, valid)
+
+
+def test_classes_of_16_bits_keep_their_colours():
+    write(
+        "a.tif",
+        np.kron(np.arange(4).reshape(1, 2, 2), np.ones((20, 20))).astype("u2"),
+        photometric="palette",
+        **PLACE,
+    )
+    with rasterio.open("a.tif", "r+") as file:
+        file.write_colormap(
+            1, colours := {0: (9, 0, 0, 255), 1: (2, 200, 0, 255), 3: (9, 9, 250, 255)}
+        )
+    job("a.tif", "out", format="geotiff")
+    np.testing.assert_array_equal(*assert_alike("a.tif", "out/a.tif.tif"))
+    with rasterio.open("out/a.tif.tif") as result:
+        assert colours.items() <= result.colormap(1).items()
+
+
+def test_what_xarray_reads_as_unsigned_is_and_coordinates_that_are_dropped_are_named():
+    values = np.arange(120, 140, dtype="u1") * np.ones((20, 1), "u1")
+    array = xr.DataArray(
+        values.view("i1"),
+        {"lat": (("y", "x"), values / 9)},
+        ("y", "x"),
+        attrs={"_Unsigned": "true"},
+    )
+    array.to_dataset(name="cloud").to_zarr("a.zarr", consolidated=False)
+    found = {each["series_name"]: each for each in job("a.zarr", "out", lam=1e9).values()}
+    np.testing.assert_array_equal(pixels(f"out/{found['cloud']['output']}"), values)
+    assert "copy lat from the input" in found["cloud"]["warnings"][0]
+    assert found["lat"]["noise_kind"] == "labels"

@@ -339,3 +339,22 @@ def test_plain_imagej_opens_what_was_meant(monkeypatch):
     ]
     seen = subprocess.run([*command, *paths], capture_output=True, text=True, timeout=100)
     assert seen.stdout.splitlines() == [line for *_, line in expected], seen.stderr
+
+
+def test_imagejs_inverted_and_garish_tables_are_for_display():
+    text = "ImageJ=1.52\ncf=0\nc0=1\nc1=0.5\nvunit=OD\n"
+    garish = np.random.default_rng(0).integers(0, 65535, (3, 256), "u2")
+    for options in {"photometric": "miniswhite"}, {"photometric": "palette", "colormap": garish}:
+        tifffile.imwrite("a.tif", COUNTS, description=text, metadata=None, **options)
+        job("a.tif", "out", format="tiff", lam=1e9)
+        np.testing.assert_array_equal(read("out/a.tif.tif"), COUNTS)
+        before, after = opened().info, opened("out/a.tif.tif").info
+        assert (after.colour_tables, after.calibrations[0].unit) == (before.colour_tables, "OD")
+
+
+def test_a_stack_that_descends_is_not_said_to_rise():
+    planes = {"PositionZ": [14, 12, 10], "PositionY": [5] * 3}
+    sizes = {"axes": "ZYX", "PhysicalSizeX": 1, "PhysicalSizeZ": 2, "Plane": planes}
+    tifffile.imwrite("a.ome.tif", np.stack([COUNTS] * 3), photometric="minisblack", metadata=sizes)
+    assert opened("a.ome.tif").info.position["y"] == (5, "micrometer")
+    assert "later planes were dropped" in opened("a.ome.tif").info.warnings[0]

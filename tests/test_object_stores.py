@@ -1,10 +1,13 @@
 """S3, against a moto server on loopback."""
 
+import errno
 import io
 import json
 import os
 import sys
+import threading
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import fsspec
@@ -19,6 +22,10 @@ from tests import archive
 from tests.archive import LARGE
 from tests.crashes import started
 from tests.helpers import cli, job, noisy_camera, pixels, wait_for
+from tests.test_accidents import write_set
+from tvpipe.core.location import Location
+from tvpipe.outputs.folder import OutputFolder
+from tvpipe.outputs.lock import locked
 
 SECRET = "very-secret-key"
 
@@ -157,3 +164,60 @@ def test_an_earlier_result_stays_until_its_replacement_is_whole(store, format_):
     store.pipe_file(f"{result}/0/c/1/1" if format_ == "ome-zarr" else result, b"cut")
     assert (run(), run()) == ((1, 0, 0), (0, 0, 1))
     assert not [name for name in store.find(f"{bucket}/out/.tvpipe") if name.count("/") > 3]
+
+
+def test_a_set_of_ome_files_is_one_input(store):
+    store.mkdir("sets")
+    write_set()
+    for path in Path("in").iterdir():
+        store.pipe_file(f"sets/{path.name}", path.read_bytes())
+    [name] = job("s3://sets", "out", lam=1e9)
+    np.testing.assert_array_equal(pixels(f"out/{name}"), tifffile.imread("in/t0.ome.tif"))
+
+
+def test_a_refused_token_is_no_damage(store, monkeypatch):
+    store.mkdir("token")
+    put(store, "token/a.tif", noisy_camera(1100, 1100), tile=(256, 256))
+    real = type(store)._cat_file
+
+    async def expiring(self, path, start=None, **more):
+        if start and start > 1_400_000:
+            # As s3fs reports InvalidToken, which moto cannot be made to send.
+            raise OSError(errno.EINVAL, "The provided token is malformed or otherwise invalid.")
+        return await real(self, path, start=start, **more)
+
+    monkeypatch.setattr("tvpipe.core.remote._MOST_AHEAD", 2**16)
+    monkeypatch.setattr(type(store), "_cat_file", expiring)
+    type(store).clear_instance_cache()
+    [record] = job("s3://token/a.tif", "out", lam=14, tile=256, retries=0, workers=1).values()
+    type(store).clear_instance_cache()
+    assert "the storage failed" in record["error"]
+    assert len(list(Path("out/.tvpipe/work").glob("**/round0/*"))) >= 9
+
+
+@pytest.mark.parametrize("where", ["s3", "disk"])
+@pytest.mark.parametrize("follows", [False, True])
+def test_of_runs_that_start_together_one_gets_the_folder(
+    store, options, where, follows, monkeypatch
+):
+    # As on a file system whose locks are local to each machine.
+    monkeypatch.setattr("fcntl.flock", lambda *_: None)
+    store.mkdir(bucket := f"lock-{where}-{int(follows)}")
+    folder = OutputFolder(
+        Location.parse(f"s3://{bucket}/out" if where == "s3" else "out", {"s3": options})
+    )
+    if follows:
+        folder.write("run.json", {"id": "dead", "host": "another", "beat": 0})
+    start, end = threading.Barrier(6), threading.Barrier(6)
+
+    def contend(_):
+        start.wait()
+        try:
+            with locked(folder, dict):
+                return end.wait(30) >= 0
+        except tvpipe.SettingsError:
+            return end.wait(30) < 0
+
+    with ThreadPoolExecutor(6) as pool:
+        assert sum(pool.map(contend, range(6))) == 1
+    assert set(folder.state.names()) <= {"lock"}

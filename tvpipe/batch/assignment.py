@@ -49,6 +49,7 @@ class Workplace:
 
     folder: OutputFolder
     retries: int = 3
+    read_timeout: float = 300
     version: str = __version__
 
 

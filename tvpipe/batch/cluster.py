@@ -3,24 +3,30 @@
 import contextlib
 import logging
 import os
+import pickle
+import sys
 import time
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import dask
 import psutil
 from distributed import Client, LocalCluster, Security, Status, Worker
+from distributed.comm.core import FatalCommClosedError
 
+from tvpipe.batch import joined
 from tvpipe.batch.progress import Progress, log
+from tvpipe.batch.queues import Demand, follow, jobqueue_cluster, remove_keys
 from tvpipe.core.errors import RunError, SettingsError
 from tvpipe.core.location import Location, without_secrets
 from tvpipe.core.machine import usable_cores
 from tvpipe.core.site import Site
 from tvpipe.core.version import __version__
+from tvpipe.outputs.folder import OutputFolder
 
-_CONNECT_SECONDS = 20
+_CONNECT_SECONDS = 5
 _LOCAL: dict[str, Any] = {
     "distributed.worker.multiprocessing-method": "forkserver" if os.name == "posix" else "spawn",
     # The dispatcher finds the guilty task itself.
@@ -41,8 +47,10 @@ class Cluster:
     client: Client
     patience: float
     """Seconds to wait with no worker."""
-    most_threads: int = 0
-    """What an adaptive cluster may grow to."""
+    demand: Demand = field(default_factory=Demand)
+    paused: dict[str, list[str]] = field(default_factory=dict)
+    """By the last count: each worker that Dask has paused, with its tasks."""
+    _is_known: bool = False
 
     def _ask(self, method: str, **arguments: Any) -> Any:
         if self.client.status != "running" or self.client.scheduler is None:
@@ -51,7 +59,27 @@ class Cluster:
         return self.client.sync(request, callback_timeout=60, **arguments)
 
     def threads(self) -> int:
-        return sum(self._ask("ncores").values())
+        """Those that can work."""
+        if not self._is_known:
+            return sum(self._ask("ncores").values())
+        question = {
+            "function": pickle.dumps(joined.census),
+            "args": pickle.dumps(()),
+            "kwargs": pickle.dumps({}),
+        }
+        threads, self.paused = self._ask("run_function", **question)["result"]
+        return int(threads)
+
+    def stranded(self) -> list[str]:
+        """The tasks that paused workers hold and have not begun."""
+        held = {worker: keys for worker, keys in self.paused.items() if keys}
+        begun = self.client.run(joined.begun, workers=list(held), on_error="ignore") if held else {}
+        return [key for worker, own in begun.items() for key in held[worker] if key not in own]
+
+    def why_idle(self) -> str:
+        if self.paused:
+            return "; those there are have paused, for lack of memory"
+        return f"; the queue said: {self.demand.refusal}" if self.demand.refusal else ""
 
     def memory(self) -> int | None:
         """Bytes a thread, on the smallest worker."""
@@ -68,7 +96,8 @@ class Cluster:
         while not self.threads():
             if time.monotonic() > deadline:
                 raise RunError(
-                    f"no worker came within {self.patience:g} s: start one, or raise `wait`"
+                    f"no worker came within {self.patience:g} s{self.why_idle()}: "
+                    "start one, or raise `wait`"
                 )
             time.sleep(0.2)
 
@@ -86,6 +115,7 @@ class Cluster:
             found = [f"has tvpipe {theirs}, and this run {version}"] if theirs != version else []
             return found + [f"cannot see {path}" for path in paths if not os.path.lexists(path)]
 
+        self._check_pythons()
         local = [location.path for location in paths if location.is_local]
         answers = self.client.run(probe, __version__, local, on_error="ignore")
         problems = [f"worker {who} {what}" for who, found in answers.items() for what in found]
@@ -93,6 +123,25 @@ class Cluster:
             f"the scheduler {what}" for what in self.client.run_on_scheduler(probe, __version__, [])
         ]
         if problems:
+            raise SettingsError(*problems)
+        self.client.register_plugin(joined.ReportDeaths())
+        self._is_known = True
+
+    def _check_pythons(self) -> None:
+        """First, since functions travel as bytecode, which no other version can run."""
+        versions: Any = self.client.get_versions()
+        others = {"the scheduler": versions["scheduler"]} | {
+            f"worker {who}": each for who, each in versions["workers"].items()
+        }
+        theirs = {
+            who: ".".join(each["host"]["python"].split(".")[:2]) for who, each in others.items()
+        }
+        ours = "{}.{}".format(*sys.version_info)
+        if problems := [
+            f"{who} has Python {its}, and this run {ours}"
+            for who, its in theirs.items()
+            if its != ours
+        ]:
             raise SettingsError(*problems)
 
 
@@ -117,56 +166,27 @@ def _join(site: Site, progress: Progress) -> Client:
                 f"scheduler_file {site.scheduler_file} did not appear in {site.wait:g} s"
             )
         time.sleep(0.2)
-    try:
-        return Client(
-            site.scheduler,
-            scheduler_file=site.scheduler_file,
-            security=_security(site),
-            timeout=min(site.wait, _CONNECT_SECONDS),
-            set_as_default=False,
-        )
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        where = site.scheduler or site.scheduler_file
-        raise SettingsError(
-            without_secrets(f"cannot reach the scheduler at {where}: {error}")
-        ) from None
-
-
-def jobqueue_cluster(site: Site) -> Any:
-    """Each job is one worker process, which retires itself before the queue would end it."""
-    try:
-        import dask_jobqueue
-    except ImportError:
-        raise SettingsError(f"cluster {site.cluster} needs tvpipe's hpc extra") from None
-    options: dict[str, Any] = {
-        "cores": 1,
-        "processes": 1,
-        "walltime": "01:00:00",
-        "job_name": "tvpipe",
-        **site.jobqueue,
-    }
-    options.setdefault("memory", f"{site.memory or 2**31 * options['cores']}B")
-    options["scheduler_options"] = {
-        "dashboard": False,
-        "dashboard_address": "127.0.0.1:0",
-        **options.get("scheduler_options", {}),
-    }
-    try:
-        days, _, clock = str(options["walltime"]).rpartition("-")
-        parts = [int(part) for part in clock.split(":")]
-        # The queues differ on a time with no seconds. The shorter reading is the safe one.
-        seconds = 86400 * int(days or 0) + sum(n * 60**i for i, n in enumerate(reversed(parts)))
-        lifetime = (
-            dask.utils.parse_timedelta(site.lifetime)
-            if site.lifetime
-            else 0.85 * seconds * (60 if len(parts) == 1 else 1)
-        )
-        retire = ["--lifetime", f"{lifetime:.0f}s", "--lifetime-stagger", f"{lifetime / 20:.0f}s"]
-        options["worker_extra_args"] = [*options.get("worker_extra_args", ()), *retire]
-        engine = getattr(dask_jobqueue, f"{site.cluster.upper()}Cluster")
-        return engine(security=_security(site), **options)
-    except (TypeError, ValueError, KeyError, RuntimeError) as error:
-        raise SettingsError(f"jobqueue: {error}") from None
+    where, attempts = without_secrets(site.scheduler or site.scheduler_file or ""), 0
+    while True:
+        try:
+            return Client(
+                site.scheduler,
+                scheduler_file=site.scheduler_file,
+                security=_security(site),
+                timeout=min(
+                    max(deadline - time.monotonic(), 1), _CONNECT_SECONDS * 2 ** min(attempts, 3)
+                ),
+                set_as_default=False,
+            )
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            is_late = isinstance(error, OSError) and not isinstance(error, FatalCommClosedError)
+            if not is_late or time.monotonic() > deadline:
+                raise SettingsError(
+                    without_secrets(f"cannot reach the scheduler at {where}: {error}")
+                ) from None
+        if (attempts := attempts + 1) == 1:
+            log.warning("waiting for the scheduler at %s, for up to %g s", where, site.wait)
+        time.sleep(0.2)
 
 
 def _local(site: Site, processes: bool) -> LocalCluster:
@@ -210,12 +230,12 @@ def _stop(engine: LocalCluster) -> None:
 
 @contextlib.contextmanager
 def connected(
-    site: Site, client: Client | None, processes: bool, progress: Progress
+    site: Site, client: Client | None, processes: bool, progress: Progress, folder: OutputFolder
 ) -> Iterator[Cluster]:
     """`processes` is for a local cluster; without it, threads of this process do the work."""
     with contextlib.ExitStack() as stack, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="distributed")
-        most = 0
+        demand = Demand()
         if client is None and (site.scheduler or site.scheduler_file):
             client = stack.enter_context(contextlib.closing(_join(site, progress)))
         elif client is None:
@@ -224,9 +244,13 @@ def connected(
                 engine = _start_local(site, processes)
                 stack.callback(_stop, engine)
             else:
-                engine = stack.enter_context(jobqueue_cluster(site))
-                jobs = site.workers or 4
-                engine.adapt(minimum_jobs=1, maximum_jobs=jobs, target_duration="1s", wait_count=30)
-                most = jobs * site.jobqueue.get("cores", 1)
+                shared = folder.scratch.path if folder.root.is_local else os.getcwd()
+                os.makedirs(shared, exist_ok=True)
+                engine = stack.enter_context(
+                    jobqueue_cluster(site, _security(site), shared, demand)
+                )
+                stack.callback(remove_keys, engine)
+                stack.callback(setattr, demand, "is_over", True)
+                follow(engine, site, demand)
             client = stack.enter_context(contextlib.closing(Client(engine, set_as_default=False)))
-        yield Cluster(client, site.wait, most)
+        yield Cluster(client, site.wait, demand)

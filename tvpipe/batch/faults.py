@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from tvpipe.batch.assignment import Workplace
-from tvpipe.core.errors import RunError, TvpipeError, is_from_storage
+from tvpipe.core.errors import RunError, Stuck, TvpipeError, is_from_storage
 from tvpipe.core.location import Location, without_secrets
 from tvpipe.stores.checks import Damaged
 
@@ -34,7 +34,7 @@ def stop_if_full(error: BaseException, output: Location) -> None:
 
 def _may_pass(error: Exception) -> bool:
     if isinstance(error, OSError):
-        return error.errno not in _LASTING and not isinstance(error, PermissionError)
+        return error.errno not in _LASTING and not isinstance(error, PermissionError | Stuck)
     return is_from_storage(error)
 
 
@@ -56,7 +56,7 @@ def describe(error: BaseException, source: Location) -> str:
     """For the manifest and the log."""
     if isinstance(error, Damaged):
         cause = f"its unfinished result was damaged, and must be made again: {error}"
-    elif isinstance(error, TvpipeError):
+    elif isinstance(error, TvpipeError | Stuck):
         cause = str(error)
     elif isinstance(error, MemoryError):
         cause = "out of memory: try a smaller --tile, or fewer --workers"

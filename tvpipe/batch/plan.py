@@ -149,6 +149,7 @@ def make_plan(request: Request) -> Plan:
     setup = Setup(
         folder,
         site.retries,
+        site.read_timeout,
         recipe=recipe,
         settings_number=number,
         run=uuid.uuid4().hex[:12],

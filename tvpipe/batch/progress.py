@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -52,6 +53,8 @@ class Progress:
     activity: str = "starting"
     running: dict[str, float] = field(default_factory=dict)
     """The finished fraction of each image in flight."""
+    stalled: Counter[str] = field(default_factory=Counter)
+    """How many reads of each file have stopped."""
     began: float = field(default_factory=time.monotonic)
     work_began: float | None = None
 
@@ -90,10 +93,16 @@ class Progress:
         for warning in report.warnings:
             log.info("warning: %s: %s", printable(report.name), warning)
 
+    def note_stall(self, file: str, begins: bool) -> None:
+        if begins and self.stalled[file] <= 0:
+            log.warning("stalled: reading %s", printable(file))
+        self.stalled[file] += 1 if begins else -1
+
     def snapshot(self) -> dict[str, Any]:
         return {
             "activity": self.activity,
             "running": dict(self.running),
+            "stalled": [file for file, count in dict(self.stalled).items() if count > 0],
             "fraction": self.fraction,
             "seconds_left": self.seconds_left,
         }

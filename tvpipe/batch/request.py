@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from tvpipe.batch.assignment import Role
+from tvpipe.batch.progress import Progress
 from tvpipe.core.errors import SettingsError
 from tvpipe.core.location import Location, without_secrets
+from tvpipe.core.patience import limited
 from tvpipe.core.recipe import Recipe, RecipeLike, load_recipe
 from tvpipe.core.site import Site, load_site
 from tvpipe.images.companions import Companions
@@ -76,7 +78,8 @@ def checked_request(
 
     inputs = [Location.parse(text, site.storage) for text in recipe.inputs]
     folder = OutputFolder(Location.parse(recipe.output or ".", site.storage))
-    found = discover(inputs, folder.root)
+    with limited(site.read_timeout, Progress().note_stall):
+        found = discover(inputs, folder.root)
     sets = Sets(recipe.stack, recipe.dataset)
     companions = {
         role: Companions(role.kind, Location.parse(path, site.storage), sets)

@@ -17,6 +17,7 @@ from tvpipe.batch.progress import Progress, log
 from tvpipe.batch.request import Request
 from tvpipe.core.errors import ImageError, RunError, SettingsError, is_from_storage
 from tvpipe.core.location import Location, without_secrets
+from tvpipe.core.patience import limited
 from tvpipe.core.repeat import every
 from tvpipe.core.site import Site
 from tvpipe.core.version import __version__
@@ -145,8 +146,9 @@ def cluster_for(
     client: Any = None,
     little_work: bool = False,
     paths: Sequence[Location] = (),
+    threads: int = 1,
 ) -> Iterator["Cluster"]:
-    """With workers that can see the folder and `paths`."""
+    """With workers that can see the folder and `paths`. About so many `threads` could be used."""
     is_local = (
         client is None and site.cluster == "local" and not (site.scheduler or site.scheduler_file)
     )
@@ -158,7 +160,8 @@ def cluster_for(
     if own_process:
         # tvpipe reports faults itself, in one line each.
         logging.getLogger("distributed").handlers = [logging.NullHandler()]
-    with connected(site, client, processes, progress) as cluster:
+    with connected(site, client, processes, progress, folder) as cluster:
+        cluster.demand.threads = threads
         cluster.wait_for_workers(progress)
         if not is_local:
             cluster.check_workers([*paths, folder.state / RUN_FILE])
@@ -179,6 +182,7 @@ def _compute(
         cluster_for(
             request.site, request.folder, progress,
             own_process=own_process, client=client, little_work=little_work, paths=paths,
+            threads=len(plan.pending) // 16 + 1,
         ) as cluster,
     ):  # fmt: skip
         from tvpipe.batch.schedule import Schedule, weight
@@ -213,7 +217,7 @@ def run_request(
     folder = request.folder
     existed = folder.root.exists()
     try:
-        with holding(folder, progress):
+        with holding(folder, progress), limited(request.site.read_timeout, progress.note_stall):
             plan = make_plan(request)
             progress.images = len(plan.pending) + len(plan.refused)
             progress.up_to_date, progress.not_images = len(plan.current), request.found.skipped

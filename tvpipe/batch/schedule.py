@@ -7,6 +7,7 @@ from functools import partial
 from tvpipe.batch import tasks
 from tvpipe.batch.assignment import Assignment, Setup
 from tvpipe.batch.input_stages import Built, Large, build, failed
+from tvpipe.batch.pace import Pace
 from tvpipe.batch.staged import Staged
 from tvpipe.batch.task_queue import Call, TaskQueue
 from tvpipe.batch.tasks import Ended, Raised
@@ -24,9 +25,10 @@ class Schedule:
         self.queue, self.setup, self.progress = queue, setup, queue.progress
         self.waiting = deque(pending)
         self.large: deque[Staged] = deque()
+        self.pace = Pace(lambda: len(self.waiting) // _MOST_IN_A_BATCH)
 
     def run(self) -> None:
-        self.queue.run(self._more)
+        self.queue.run(self._more, lambda: len(self.waiting) + len(self.large))
 
     def _more(self) -> Call | None:
         if self.large:
@@ -48,6 +50,7 @@ class Schedule:
             partial(self._returned, batch),
             retry=False,
             split=lambda: [self._begin([each]) for each in batch],
+            pace=self.pace,
         )
 
     def _returned(

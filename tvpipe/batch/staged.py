@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from tvpipe.batch.pace import Pace
 from tvpipe.batch.task_queue import Call, TaskQueue
 from tvpipe.batch.tasks import Raised
 from tvpipe.core.errors import RunError
@@ -39,8 +40,12 @@ class Staged:
             self.on_end(Raised(failure))
             return
         self.results, self.outstanding = [None] * len(stage), len(stage)
+        ready = self.queue.ready
+        pace = Pace(lambda: min(self.outstanding, len(ready)))
         calls = [
-            Call(task.run, partial(self._ended, index, task.pixels), wanted=lambda: not self.error)
+            Call(
+                task.run, partial(self._ended, index, task.pixels), wanted=self._is_well, pace=pace
+            )
             for index, task in enumerate(stage)
         ]
         if len(calls) <= self.queue.capacity:
@@ -48,6 +53,9 @@ class Staged:
             self.queue.ready.extendleft(reversed(calls))
         else:
             self.queue.ready.extend(calls)
+
+    def _is_well(self) -> bool:
+        return not self.error
 
     def _ended(self, index: int, pixels: int, result: Any) -> None:
         if isinstance(result, Raised):

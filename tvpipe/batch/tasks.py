@@ -1,8 +1,10 @@
 """What runs on a worker. Tasks take paths and return summaries, never pixels."""
 
 import pickle
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from tvpipe.batch.assignment import Assignment, Setup, Workplace
@@ -10,6 +12,7 @@ from tvpipe.batch.faults import patiently
 from tvpipe.batch.input_stages import Built, Large, build, conclude
 from tvpipe.batch.progress import Report
 from tvpipe.core.errors import RunError, TvpipeError, is_from_storage
+from tvpipe.core.patience import limited
 from tvpipe.core.version import __version__
 from tvpipe.outputs.lock import RUN_FILE
 from tvpipe.restore.stages import run_stages
@@ -52,20 +55,37 @@ def _check_this_worker(place: Workplace) -> None:
         _seen_outputs.add(output.path)
 
 
+def _tell_of_stall(topic: str, file: str, begins: bool) -> None:
+    from distributed import get_worker
+
+    get_worker().log_event(topic, (file, begins))
+
+
 @dataclass(frozen=True, repr=False)
 class Sealed:
     """A task that Dask neither looks into nor prints: it may hold storage credentials."""
 
     place: Workplace
-    task: Callable[[], Any]
-    retry: bool
+    topic: str
+    calls: list[tuple[Callable[[], Any], bool]]
+    """Each with whether it may be tried again."""
 
-    def __call__(self) -> Any:
+    def _make(self, work: Callable[[], Any], retry: bool) -> Any:
         try:
             _check_this_worker(self.place)
-            return patiently(self.task, self.place, self.retry)
+            return patiently(work, self.place, retry)
         except Exception as error:
             return Raised.of(error)
+
+    def __call__(self) -> tuple[list[Any], float]:
+        """What each call returned, and the seconds that they took."""
+        began = time.monotonic()
+        with limited(self.place.read_timeout, partial(_tell_of_stall, self.topic)):
+            return [self._make(*call) for call in self.calls], time.monotonic() - began
+
+
+def unseal(task: Sealed) -> tuple[list[Any], float]:
+    return task()
 
 
 def end(setup: Setup, inputs: list[Built]) -> list[Ended]:

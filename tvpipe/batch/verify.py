@@ -105,7 +105,7 @@ def verify(folder: OutputFolder, site: Site, progress: Progress) -> Findings:
             return Findings()
         with cluster_for(site, folder, progress, own_process=True) as cluster:
             progress.start(len(inputs), weight=len(inputs))
-            queue = TaskQueue(cluster, Workplace(folder, site.retries), progress)
+            queue = TaskQueue(cluster, Workplace(folder, site.retries, site.read_timeout), progress)
             verification = _Verification(queue, inputs)
             calls = verification.calls()
             try:

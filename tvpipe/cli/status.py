@@ -31,6 +31,8 @@ def print_status(folder: OutputFolder, as_json: bool) -> None:
         print(
             f"process {run['pid']} on {run['host']}: {run['activity']}, {run['fraction']:.0%}{left}"
         )
+        for file in run["stalled"]:
+            print(printable(f"stalled: reading {file}"))
         for name, fraction in run["images"].items():
             print(printable(f"running: {name} ({fraction:.0%})"))
     elif status["pending"]:

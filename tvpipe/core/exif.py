@@ -13,6 +13,7 @@ UNREADABLE = (KeyError, ValueError, OverflowError, struct.error)
 """Viewers pass over EXIF that they cannot read."""
 
 _ORIENTATION = 274
+_XMP_ORIENTATION = re.compile(rb"(tiff:Orientation(?:\s*=\s*[\"']|>\s*))([2-8])")
 
 
 def directory_of(exif: bytes) -> Directory:
@@ -28,7 +29,7 @@ def packed(directory: Directory) -> bytes:
 
 
 def upright(exif: bytes) -> tuple[bytes, int]:
-    """The EXIF of the image once it has been turned, and the orientation that it had.
+    """The EXIF of the image once it has been turned, and the orientation that it had, or 0.
 
     It is changed in place, since makers' notes hold offsets that nothing else can follow.
     """
@@ -40,14 +41,20 @@ def upright(exif: bytes) -> tuple[bytes, int]:
         for at in range(start, end, dialect.entry.size):
             code, type_, length, field = dialect.entry.unpack_from(exif, at)
             number = struct.Struct(dialect.order + ("H" if type_ == 3 else "I"))
-            if code == _ORIENTATION and (orientation := number.unpack_from(field)[0]) != 1:
+            if code == _ORIENTATION:
+                if (orientation := number.unpack_from(field)[0]) == 1:
+                    return exif, 1
                 turned = bytearray(exif)
                 dialect.entry.pack_into(turned, at, code, type_, length, number.pack(1))
                 # The thumbnail, which is the next directory, would now lie on its side.
                 turned[end : end + dialect.offset.size] = bytes(dialect.offset.size)
                 return bytes(turned), orientation
-    return exif, 1
+    return exif, 0
+
+
+def orientation_in(xmp: bytes) -> int:
+    return int(found[2]) if (found := _XMP_ORIENTATION.search(xmp)) else 1
 
 
 def upright_xmp(xmp: bytes) -> bytes:
-    return re.sub(rb"(tiff:Orientation(?:\s*=\s*[\"']|>\s*))[2-8]", rb"\g<1>1", xmp)
+    return _XMP_ORIENTATION.sub(rb"\g<1>1", xmp)

@@ -59,7 +59,7 @@ class ImageInfo:
     display_ranges: tuple[tuple[float, float], ...] = ()
     """In stored values."""
     colour_tables: tuple[bytes, ...] = ()
-    """For display: 256 reds, then greens, then blues. Only where a colour would not say it all."""
+    """For display, where a colour would not say it all: 256 or 65,536 reds, greens and blues."""
     inks: bool = False
     """The first four channels are cyan, magenta, yellow and black."""
     premultiplied: bool = False
@@ -127,6 +127,13 @@ class ImageInfo:
         missing |= pixels[..., self.valid : self.valid + 1, :, :, :] == 0
         missing[..., self.valid, :, :, :] = False
         return missing if missing.any() else None
+
+    @property
+    def is_printed(self) -> bool:
+        """Whether its pixel size is only that of a print."""
+        return self.units.get("x") == "inch" or (
+            self.native in ("png", "jpeg") and "x" in self.units
+        )
 
     @property
     def opaque(self) -> float:

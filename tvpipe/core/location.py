@@ -1,6 +1,8 @@
 """A file or folder, on disk or in an object store, with writes that are whole or absent."""
 
 import contextlib
+import errno
+import io
 import os
 import re
 import shutil
@@ -10,9 +12,12 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import IO, Any, Self
 
-from tvpipe.core.errors import SettingsError
+from tvpipe.core.errors import SettingsError, from_storage, probing
+from tvpipe.core.remote import RemoteFile, details_of, is_http
 
+ZARR_MARKERS = ("zarr.json", ".zarray", ".zgroup")
 PARTIAL_SUFFIX = ".tvpipe-partial"
+_NO_OPTIONS: Mapping[str, Any] = {}
 _URL = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]+://")
 
 
@@ -39,7 +44,7 @@ def _spool() -> Iterator[tuple[IO[bytes], str]]:
 class Location:
     path: str
     """An absolute path, or a URL."""
-    options: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    options: Mapping[str, Any] = field(default_factory=lambda: _NO_OPTIONS, compare=False)
     """fsspec's storage options. They may hold secrets, so they are never shown."""
 
     @classmethod
@@ -88,14 +93,64 @@ class Location:
             )
             raise SettingsError(f"{self}: cannot open {protocol}:// URLs: {hint}") from None
 
+    def details(self) -> dict[str, Any]:
+        """What a store says of it. A web server's page stands for a folder."""
+        found = details_of(self.fs, self.path)
+        is_page = is_http(self.path) and found.get("mimetype") == "text/html"
+        is_index = is_page and (
+            found["url"].partition("?")[0].endswith("/") or "." not in self.name
+        )
+        return found | {"type": "directory"} if is_index else found
+
+    @probing()
+    def _kind(self) -> str | None:
+        """Not a driver's `isdir`, which may list the parent of a path, or download a file."""
+        try:
+            return str(self.details()["type"])
+        except OSError as error:
+            is_unlisted = is_http(self.path) and error.errno in (errno.ENOENT, errno.EACCES)
+            if (
+                is_unlisted
+                and self.name not in ZARR_MARKERS
+                and any(self._has(m) for m in ZARR_MARKERS)
+            ):
+                return "directory"
+            if isinstance(error, FileNotFoundError):
+                return None
+            raise
+
+    def _has(self, name: str) -> bool:
+        with contextlib.suppress(OSError):
+            return "?" not in self.path and bool((self / name).details())
+        return False
+
     def exists(self) -> bool:
-        return os.path.lexists(self.path) if self.is_local else bool(self.fs.exists(self.path))
+        return os.path.lexists(self.path) if self.is_local else self._kind() is not None
 
     def is_dir(self) -> bool:
-        return os.path.isdir(self.path) if self.is_local else bool(self.fs.isdir(self.path))
+        return os.path.isdir(self.path) if self.is_local else self._kind() == "directory"
+
+    @probing()
+    def listing(self) -> dict[str, dict[str, Any]]:
+        """Of a remote folder: what the store says of each entry, by name."""
+        if not (is_http(self.path) or self.is_dir()):
+            return {}
+        own = self.fs._strip_protocol(self.path).rstrip("/")
+        with from_storage():
+            found = self.fs.ls(f"{self.path}/" if is_http(self.path) else self.path, detail=True)
+        paths = (
+            (entry["name"].rstrip("/"), entry) for entry in sorted(found, key=lambda e: e["name"])
+        )
+        # An index page also has links that sort it, or lead elsewhere.
+        return {
+            path.rpartition("/")[2]: entry
+            for path, entry in paths
+            if path != own
+            and not (is_http(own) and ("?" in path or path.rpartition("/")[0] != own))
+        }
 
     def size(self) -> int:
-        return os.stat(self.path).st_size if self.is_local else int(self.fs.size(self.path))
+        return os.stat(self.path).st_size if self.is_local else self.open().seek(0, os.SEEK_END)
 
     def modified(self) -> float:
         """Of a local file; infinite if it is absent."""
@@ -104,30 +159,46 @@ class Location:
     def names(self) -> list[str]:
         """What a folder holds, sorted, less unfinished writes; nothing if it is absent."""
         try:
-            if self.is_local:
-                found = os.listdir(self.path)
-            else:
-                listing = self.fs.ls(self.path, detail=False)
-                found = [entry.rstrip("/").rpartition("/")[2] for entry in listing]
+            found = os.listdir(self.path) if self.is_local else list(self.listing())
         except (FileNotFoundError, NotADirectoryError):
             return []
         return sorted(name for name in found if not name.endswith(PARTIAL_SUFFIX))
 
     def open(self) -> IO[bytes]:
-        return open(self.path, "rb") if self.is_local else self.fs.open(self.path, "rb")
+        return (
+            open(self.path, "rb")
+            if self.is_local
+            else io.BufferedReader(RemoteFile(self.fs, self.path), 4096)
+        )
 
     def read_bytes(self) -> bytes:
         if not self.is_local:
-            return bytes(self.fs.cat_file(self.path))
+            with from_storage():
+                return bytes(self.fs.cat_file(self.path))
         with self.open() as file:
             return file.read()
 
     def write_bytes(self, data: bytes, *, durable: bool = True) -> None:
         if not self.is_local:
-            self.fs.pipe_file(self.path, data)
+            with from_storage():
+                self.fs.pipe_file(self.path, data)
             return
         with self.writing(durable=durable) as file:
             file.write(data)
+
+    def create(self, data: bytes) -> bool:
+        """Write it only if it is absent. Of several machines that try, one succeeds."""
+        try:
+            if not self.is_local:
+                with from_storage():
+                    self.fs.pipe_file(self.path, data, mode="create")
+                return True
+            os.makedirs(os.path.dirname(self.path), exist_ok=True)
+            with open(self.path, "xb") as file:
+                file.write(data)
+        except FileExistsError:
+            return False
+        return True
 
     @contextlib.contextmanager
     def writing(self, *, durable: bool = True) -> Iterator[IO[bytes]]:
@@ -139,7 +210,8 @@ class Location:
             with _spool() as (spool, path):
                 yield spool
                 spool.flush()
-                self.fs.put_file(path, self.path)
+                with from_storage():
+                    self.fs.put_file(path, self.path)
             return
         folder = os.path.dirname(self.path)
         partial = os.path.join(folder, f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")

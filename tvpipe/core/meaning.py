@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 from tvpipe.core.units import METRES
 
+_VERTICAL_SYSTEM = 4096
+
 
 @dataclass(frozen=True)
 class Calibration:
@@ -50,6 +52,9 @@ class Georeference:
     def is_portable(self) -> bool:
         """Whether it is whole without its tags."""
         codes = {code for code, _, _ in self.tags}
+        listing = next((value for code, _, value in self.tags if code == 34735), ())
+        if _VERTICAL_SYSTEM in listing[4::4]:
+            return False
         has_system = self.epsg or self.wkt or 34735 not in codes
         return bool(has_system and 50844 not in codes and (self.transform or 33922 not in codes))
 
@@ -82,6 +87,8 @@ class Photo:
     """The encoding's exponent, such as 0.45455."""
     primaries: tuple[float, ...] = ()
     """x and y of white, red, green and blue."""
+    code_points: bytes = b""
+    """Of ITU-T H.273, by which a picture of high dynamic range names its encoding."""
     nominal_dpi: float | None = None
     """A resolution such as 72, which is no true size."""
 

@@ -47,7 +47,9 @@ class Recipe(Settings):
         if not self.steps:
             found.append(f"no steps: list one or more of {', '.join(STEPS)}")
         if self.format in ("png", "jpeg") and self.dtype == "float32":
-            found.append(f"format {self.format} cannot hold float32: use ome-tiff or ome-zarr")
+            found.append(
+                f"format {self.format} cannot hold float32: use tiff, ome-tiff or ome-zarr"
+            )
         if self.quality and self.format not in ("jpeg", "same"):
             found.append(f"quality is for format jpeg, not {self.format}")
         axes = (self.axes or "yx").lower().replace("s", "c")

@@ -23,7 +23,9 @@ class Site(Settings):
     tls_ca: Text | None = None
     tls_cert: Text | None = None
     tls_key: Text | None = None
+    tls: bool = True
     wait: Positive = 600
+    read_timeout: Positive = 300
     retries: Annotated[Whole, Field(ge=0, le=10)] = 3
     lifetime: Text | None = None
     jobqueue: dict[str, Any] = Field(default_factory=dict, repr=False)
@@ -35,6 +37,8 @@ class Site(Settings):
         if any(tls.values()) and not (self.tls_ca and self.tls_cert):
             found.append("TLS needs both tls_ca and tls_cert")
         found += [f"{k}: no such file: {v}" for k, v in tls.items() if v and not os.path.isfile(v)]
+        if self.tls_ca and not self.tls:
+            found.append("tls is off, but tls_ca is given")
         if self.scheduler and self.scheduler_file:
             found.append("give scheduler or scheduler_file, not both")
         return found

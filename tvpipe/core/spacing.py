@@ -46,10 +46,9 @@ def spacing_as_text(value: Any) -> str:
 
 def with_spacing(info: ImageInfo, given: Spacing) -> ImageInfo:
     """The file's own sizes win, with a warning. A print resolution is none of those."""
-    is_printed = info.units.get("x") == "inch" or info.native in ("png", "jpeg")
     own = (
         {}
-        if is_printed
+        if info.is_printed
         else {a: Length(info.spacing[a], info.units.get(a)) for a in "zyx" if a in info.spacing}
     )
     wanted = {axis: Length(size, given.unit) for axis, size in zip("zyx", given.sizes, strict=True)}

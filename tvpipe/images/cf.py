@@ -134,6 +134,13 @@ def place_of(array: Any, group: Any, dimensions: Sequence[str], axes: str) -> di
         sizes.position = {axis: at for axis, at in sizes.position.items() if axis == "z"}
     if place:
         sizes.on_map(place)
+    if mapping is not None and not (place and (place.epsg or place.wkt)):
+        lost.append("the grid mapping")
+    lost += [
+        name
+        for name in str(attributes.get("coordinates", "")).split()
+        if name in group and group[name].ndim > 1
+    ]
     if lost:
         details["warnings"] = (
             "coordinates were dropped, since no format keeps them: "

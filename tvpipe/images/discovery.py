@@ -1,5 +1,7 @@
 """From the files, folders, globs and URLs that a user names to a list of images."""
 
+import contextlib
+import errno
 import glob
 import hashlib
 import os
@@ -9,17 +11,31 @@ import zlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tvpipe.core.location import Location
+from tvpipe.core.errors import from_storage
+from tvpipe.core.location import ZARR_MARKERS, Location
+from tvpipe.core.patience import guarded, progressed, side_by_side
+from tvpipe.core.remote import is_http
 from tvpipe.images.readers import SUFFIXES, by_name, suffix_in
-from tvpipe.images.zarr_store import MARKERS
 
 STATE_FOLDER = ".tvpipe"
 _UNREADABLE = "0-unreadable"
 _MOST_KINDS = 12
+_STAMPS = (
+    "ETag",
+    "mtime",
+    "LastModified",
+    "etag",
+    "last_modified",
+    "Last-Modified",
+    "updated",
+    "Content-MD5",
+    "Digest",
+)
+"""As S3, Azure, Google and HTTP name them. Recorded versions depend on the first three."""
 _RESULT = re.compile(
     r"(.*?)(\.s\d+)?(\.residual)?(\.ome\.zarr|\.ome\.tif|\.png|\.tif|\.jpg|\.nii\.gz|\.mrc)",
     re.DOTALL,
@@ -84,7 +100,7 @@ class Found(NamedTuple):
 
 
 def _remote_stamp(entry: dict[str, Any]) -> str:
-    stamp = next((entry[key] for key in ("ETag", "mtime", "LastModified") if key in entry), "")
+    stamp = next((entry[key] for key in _STAMPS if entry.get(key)), "")
     return f"{entry.get('size') or 0}-{stamp}".replace('"', "")
 
 
@@ -101,20 +117,31 @@ def _files_below(folder: str) -> Iterator[str]:
         yield from (os.path.join(top, name) for name in names)
 
 
+def _details_below(folder: Location) -> list[dict[str, Any]]:
+    if not is_http(folder.path):
+        with from_storage():
+            return list(folder.fs.find(folder.path, detail=True).values())
+    found = []
+    for name, entry in _entries(folder):
+        assert entry is not None
+        found += _details_below(folder / name) if entry["type"] == "directory" else [entry]
+    return found
+
+
 def _version(location: Location, members: Sequence[str], is_folder: bool) -> str:
     if not is_folder:
         if location.is_local:
             status = os.stat(location.path)
             stamps = [f"{status.st_size}-{status.st_mtime_ns}"]
         else:
-            stamps = [_remote_stamp(location.fs.info(location.path))]
+            stamps = [_remote_stamp(location.details())]
         if not members:
             return stamps[0]
         stamps += [version_of(Location(path, location.options)) for path in members]
     elif location.is_local:
         stamps = [version_of(Location(path)) for path in _files_below(location.path)]
     else:
-        stamps = [_remote_stamp(e) for e in location.fs.find(location.path, detail=True).values()]
+        stamps = list(map(_remote_stamp, _details_below(location)))
     size = sum(int(stamp.partition("-")[0]) for stamp in stamps)
     return f"{size}-{hashlib.sha256(' '.join(sorted(stamps)).encode()).hexdigest()[:24]}"
 
@@ -122,7 +149,9 @@ def _version(location: Location, members: Sequence[str], is_folder: bool) -> str
 def version_of(location: Location, members: Sequence[str] = ()) -> str:
     """The size in bytes, a hyphen, and a stamp."""
     try:
-        return _version(location, members, location.is_dir())
+        if location.is_local:
+            return _version(location, members, location.is_dir())
+        return guarded(location, lambda: _version(location, members, location.is_dir()))
     except OSError:
         # Reading it will fail too, and say why.
         return _UNREADABLE
@@ -130,7 +159,7 @@ def version_of(location: Location, members: Sequence[str] = ()) -> str:
 
 def version_now(found: Found) -> str:
     """Raises if the file cannot be reached."""
-    return _version(found.location, found.members, found.is_folder)
+    return guarded(found.location, lambda: _version(found.location, found.members, found.is_folder))
 
 
 @dataclass
@@ -241,7 +270,9 @@ class Discovery:
             # As an image it fails by name, which is better than passing over it.
             self.images.append(Found(folder, name or folder.name, _UNREADABLE))
             return
-        if folder.name.lower().endswith(".zarr") or any(marker in entries for marker in MARKERS):
+        if folder.name.lower().endswith(".zarr") or any(
+            marker in entries for marker in ZARR_MARKERS
+        ):
             self.images.append(
                 Found(folder, name or folder.name, version_of(folder), is_folder=True)
             )
@@ -254,6 +285,7 @@ class Discovery:
                 return
             self._visited.add((status.st_dev, status.st_ino))
         for entry, known in entries.items():
+            progressed()
             self._visit(folder / entry, f"{name}/{entry}" if name else entry, known=known)
 
 
@@ -275,13 +307,26 @@ def _entries(folder: Location) -> Iterator[tuple[str, dict[str, Any] | None]]:
         # Links last, so that a folder is met under its own name first.
         found = sorted(os.scandir(folder.path), key=lambda entry: (entry.is_symlink(), entry.name))
         return ((entry.name, None) for entry in found)
-    listing = sorted(folder.fs.ls(folder.path, detail=True), key=lambda entry: entry["name"])
-    own = folder.fs._strip_protocol(folder.path)
-    return (
-        (e["name"].rstrip("/").rpartition("/")[2], e)
-        for e in listing
-        if e["name"].rstrip("/") != own
-    )
+    if not is_http(folder.path):
+        return iter(folder.listing().items())
+    try:
+        listing = folder.listing()
+    except OSError as error:
+        if error.errno not in (errno.ENOENT, errno.EACCES):
+            raise
+        # With no index pages, a Zarr store shows only its metadata.
+        names = [name for name in (*ZARR_MARKERS, ".zattrs") if (folder / name).exists()]
+        listing = {name: {"type": "file"} for name in names}
+
+    def asked(name: str) -> dict[str, Any]:
+        """An index page gives no size and no date."""
+        with contextlib.suppress(OSError):
+            return (
+                listing[name] if listing[name]["type"] == "directory" else (folder / name).details()
+            )
+        return listing[name]
+
+    return zip(listing, side_by_side(asked, listing), strict=True)
 
 
 def _matches(root: Location, pattern: str) -> list[tuple[Location, str]]:
@@ -304,9 +349,9 @@ def discover(inputs: Sequence[Location], output: Location | None = None) -> Disc
     found = Discovery(output)
     for location in inputs:
         try:
-            found.add(location)
+            guarded(location, partial(found.add, location))
         except Exception as error:  # Each storage driver has its own kinds.
-            found.problems.append(f"{location}: {error}")
+            found.problems.append(f"{location}: {getattr(error, 'strerror', None) or error}")
     first: dict[str, Found] = {}
     for image in found.images:
         first.setdefault(image.location.path, image)

@@ -1,29 +1,44 @@
 """Open an image of any format."""
 
-import contextlib
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from tvpipe.core import remote
 from tvpipe.core.errors import ImageError, blaming_the_file
 from tvpipe.core.image import ImageInfo, Region
 from tvpipe.core.location import Location
+from tvpipe.core.patience import guarded
 from tvpipe.core.spacing import Spacing, with_spacing
 from tvpipe.images import readers, sidecars, zarr_store
 from tvpipe.images.readers import Reading
 from tvpipe.images.stack import Stack
 from tvpipe.images.stored import Image, Stored, by_position
 
+T = TypeVar("T")
+
+
+def _series_in(location: Location, reading: Reading) -> list[Stored]:
+    if location.is_dir():
+        return zarr_store.open_series(location)
+    own = tuple(path for path in reading.members if not sidecars.is_one(path))
+    with remote.sharing(), location.open() as file:
+        series = readers.by_content(location).open(location, reading._replace(members=own))
+        if getattr(getattr(file, "raw", None), "has_ranges", True):
+            return series
+    # This process has had to download it. Staging saves the others from that.
+    return [
+        replace(each, details=each.details | {"windowed": False, "by_plane": False})
+        for each in series
+    ]
+
 
 def images_in(location: Location, reading: Reading, axes: str | None = None) -> list[Image]:
-    if location.is_dir():
-        series = zarr_store.open_series(location)
-    else:
-        own = tuple(path for path in reading.members if not sidecars.is_one(path))
-        series = readers.by_content(location).open(location, reading._replace(members=own))
+    series = _series_in(location, reading)
     series = [sidecars.applied(stored, location, reading.members) for stored in series]
     if not series:
         raise ImageError("it holds no image")
@@ -84,23 +99,21 @@ class ImageFile:
         image = self._series()[self.series]
         return image if self.attached is None else image.attached(self.attached)
 
-    def _blame(self) -> contextlib.AbstractContextManager[None]:
-        return blaming_the_file(f"{self.role} {self.location}: " if self.role else "")
+    def _reading(self, work: Callable[[], T]) -> T:
+        with blaming_the_file(f"{self.role} {self.location}: " if self.role else ""):
+            return guarded(self.location, work)
 
     def count_series(self) -> int:
-        with self._blame():
-            return len(self._series())
+        return len(self._reading(self._series))
 
     @cached_property
     def info(self) -> ImageInfo:
-        with self._blame():
-            info = self._image().info
+        info = self._reading(self._image).info
         info = with_spacing(info, self.spacing) if self.spacing else info
         return info.with_nodata(self.nodata) if info.labels is None else info
 
     def read(self, region: Region) -> np.ndarray:
-        with self._blame():
-            return self._image().read(region)
+        return self._reading(lambda: self._image().read(region))
 
 
 def close_all() -> None:

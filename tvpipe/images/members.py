@@ -1,10 +1,13 @@
 """Inputs that are several files."""
 
+import contextlib
 from collections.abc import Callable, Collection, Sequence
 from functools import cache
 
+from tvpipe.core.errors import Stuck
 from tvpipe.core.extras import HDF5
 from tvpipe.core.location import Location
+from tvpipe.core.patience import guarded
 from tvpipe.images import micro_manager, sidecars, tiff
 from tvpipe.images.discovery import Found, version_of
 from tvpipe.images.fields import hdf5
@@ -18,17 +21,24 @@ def _sidecars(found: Found, listed: Listing) -> tuple[str, ...]:
     return sidecars.beside(found.location, names) if names else ()
 
 
+def _named_by(location: Location) -> tuple[str, ...]:
+    name = location.name.lower()
+    if name.endswith(hdf5.SUFFIXES) and location.is_local and HDF5.is_installed:
+        return hdf5.other_members(location)
+    # In a store, looking costs a request, so the name must say that it is worth one.
+    if name.endswith(tiff.SUFFIXES) and (location.is_local or ".ome." in name):
+        return other_members(location) + micro_manager.other_members(location)
+    return ()
+
+
 def with_members(found: Found, listed: Listing = sidecars.listed) -> Found:
     """With its other files, and a version that covers them."""
-    location = found.location
-    is_tiff = location.is_local and location.name.lower().endswith(tiff.SUFFIXES)
-    members = other_members(location.path) if is_tiff else ()
-    if location.is_local and location.name.lower().endswith(hdf5.SUFFIXES) and HDF5.is_installed:
-        members = hdf5.other_members(location)
-    members = (
-        *dict.fromkeys(members + micro_manager.other_members(location)),
-        *_sidecars(found, listed),
-    )
+    location, named = found.location, ()
+    if not found.is_folder and location.name.lower().endswith((*tiff.SUFFIXES, *hdf5.SUFFIXES)):
+        # Reading it will fail too, and say why.
+        with contextlib.suppress(Stuck):
+            named = guarded(location, lambda: _named_by(location))  # type: ignore[assignment]
+    members = (*dict.fromkeys(named), *_sidecars(found, listed))
     return Found(location, found.name, version_of(location, members), members) if members else found
 
 

@@ -9,6 +9,7 @@ from math import prod
 from xml.etree import ElementTree
 
 from tvpipe.core.errors import ImageError
+from tvpipe.core.location import Location
 
 _MOST_XML = 2**28
 _PLANES_ALWAYS_ALLOWED = 2**20
@@ -16,9 +17,9 @@ _PLANES_ALWAYS_ALLOWED = 2**20
 _LEAST_BYTES_A_PLANE = 32
 
 
-def _description(path: str) -> bytes:
+def _description(location: Location) -> bytes:
     """That of a TIFF's first page if it is OME-XML, in far less time than tifffile takes."""
-    with open(path, "rb", buffering=4096) as file:
+    with location.open() as file:
         start = file.read(16)
         order = {b"II": "<", b"MM": ">"}[start[:2]]
         big = struct.unpack(f"{order}H", start[2:4]) == (43,)
@@ -38,23 +39,34 @@ def _named(root: ElementTree.Element, name: str) -> Iterator[ElementTree.Element
     return (element for element in root.iter() if element.tag.rpartition("}")[2] == name)
 
 
-def _others(root: ElementTree.Element, path: str) -> tuple[str, ...]:
-    """A file knows itself by its UUID, whatever it has been renamed to."""
-    names = (e.get("FileName") for e in _named(root, "UUID") if e.text != root.get("UUID"))
-    paths = (os.path.normpath(os.path.join(os.path.dirname(path), n)) for n in names if n)
-    return tuple(each for each in dict.fromkeys(paths) if each != path)
+def _others(root: ElementTree.Element, location: Location) -> dict[str, str]:
+    """Their paths by UUID. A file knows itself by that, whatever it has been renamed to."""
+    scheme, mark, folder = location.parent.path.rpartition("://")
+    names = {
+        e.text or "": e.get("FileName") for e in _named(root, "UUID") if e.text != root.get("UUID")
+    }
+    paths = {
+        key: scheme + mark + os.path.normpath(os.path.join(folder, name))
+        for key, name in names.items()
+        if name
+    }
+    return {key: path for key, path in paths.items() if path != location.path}
 
 
-def other_members(path: str) -> tuple[str, ...]:
+def members_by_uuid(location: Location) -> dict[str, str]:
     """The other files that hold planes of this one's images. None, if it cannot be read."""
     try:
-        text = _description(path)
-        return _others(ElementTree.fromstring(text), path) if b"FileName" in text else ()
+        text = _description(location)
+        return _others(ElementTree.fromstring(text), location) if b"FileName" in text else {}
     except (OSError, KeyError, ValueError, OverflowError, struct.error, ElementTree.ParseError):
-        return ()
+        return {}
 
 
-def check_claims(xml: str, path: str, size: int) -> None:
+def other_members(location: Location) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(members_by_uuid(location).values()))
+
+
+def check_claims(xml: str, location: Location, size: int) -> None:
     """tifffile makes a list of all the planes that a header claims, before it looks for any."""
     try:
         root = ElementTree.fromstring(xml)
@@ -74,7 +86,8 @@ def check_claims(xml: str, path: str, size: int) -> None:
         if (start := each.get("Start")) and "ModuloAlong" in each.tag
     )
     if (claimed := max(planes, listed, steps)) > _PLANES_ALWAYS_ALLOWED:
-        size += sum(os.path.getsize(each) for each in _others(root, path) if os.path.isfile(each))
+        others = (Location(path, location.options) for path in {*_others(root, location).values()})
+        size += sum(each.size() for each in others if each.exists())
         if claimed > size / _LEAST_BYTES_A_PLANE:
             raise ImageError(f"its header claims {claimed:,.0f} planes, more than it could hold")
 

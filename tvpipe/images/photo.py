@@ -7,6 +7,7 @@ import threading
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from math import prod
 from typing import Any
 
@@ -32,7 +33,7 @@ SIGNATURES = (b"\x89PNG", b"\xff\xd8\xff")
 logging.getLogger("imagecodecs").setLevel(logging.ERROR)
 
 _PNG_SAMPLES = {0: 1, 2: 3, 3: 3, 4: 2, 6: 4}
-_PNG_CHUNKS = (b"IHDR", b"iCCP", b"eXIf", b"pHYs", b"gAMA", b"cHRM", b"sRGB", b"PLTE")
+_PNG_CHUNKS = (b"IHDR", b"iCCP", b"eXIf", b"pHYs", b"gAMA", b"cHRM", b"sRGB", b"PLTE", b"cICP")
 _PNG_TEXTS = (b"tEXt", b"zTXt", b"iTXt")
 _MOST_INFLATED = 2**24
 _PHOTOSHOP = b"Photoshop 3.0\0"
@@ -103,6 +104,7 @@ def _png_photo(chunks: dict[bytes, bytes], texts: dict[bytes, bytes]) -> dict[st
         "exif": chunks.get(b"eXIf", b""),
         "xmp": texts.get(b"XML:com.adobe.xmp", b""),
         "gamma": next(iter(fractions(b"gAMA", 1)), None),
+        "code_points": chunks.get(b"cICP", b""),
         "primaries": fractions(b"cHRM", 8),
     }
     # ImageMagick's older way: a name, a length, and hexadecimal digits.
@@ -169,6 +171,27 @@ def _jpeg_header(data: ByteRanges, location: Location) -> _Header:
     return header
 
 
+def _mask_after(
+    data: ByteRanges, height: int, width: int
+) -> Callable[[slice, slice], np.ndarray] | None:
+    """GDAL appends one to a JPEG: deflated bits, and then the place where they start."""
+    start = int.from_bytes(data.read(data.size - 4, 4), "little")
+    if not data.size // 2 <= start < data.size - 4 or data.read(start - 2, 2) != b"\xff\xd9":
+        return None
+    size = -(-height * width // 8)
+    with contextlib.suppress(zlib.error):
+        packed = zlib.decompressobj().decompress(data.read(start, data.size - 4 - start), size)
+        if len(packed) == size:
+            return partial(_bits, np.frombuffer(packed, np.uint8), width)
+    return None
+
+
+def _bits(packed: np.ndarray, width: int, y: slice, x: slice) -> np.ndarray:
+    first, skipped = divmod(y.start * width, 8)
+    bits = np.unpackbits(packed[first : -(-y.stop * width // 8)], bitorder="little")
+    return bits[skipped : skipped + (y.stop - y.start) * width].reshape(-1, width)[:, x]
+
+
 def open_series(location: Location) -> list[Stored]:
     data = ByteRanges.of(location)
     is_png = data.read(0, 4) == SIGNATURES[0]
@@ -183,6 +206,7 @@ def open_series(location: Location) -> list[Stored]:
     details = {"windowed": False, "native": "png" if is_png else "jpeg", **header.details}
     photo: dict[str, Any] = header.photo | {"xmp": exif.upright_xmp(header.photo["xmp"])}
     photo["exif"], orientation = exif.upright(photo["exif"])
+    orientation = orientation or exif.orientation_in(header.photo["xmp"])
     if header.millimetres and all(0 < size < np.inf for size in header.millimetres):
         across, down = (round(25.4 / size) for size in header.millimetres)
         if across in DEFAULT_DPI or down in DEFAULT_DPI:
@@ -196,4 +220,5 @@ def open_series(location: Location) -> list[Stored]:
     pixels = _Decoded(data, shape, header.dtype, decode)
     read = (lambda index: 255 - pixels(index)) if header.inverted else pixels
     axes, block = "yxs"[: len(shape)], (1,) * len(shape)
-    return [Stored(shape, axes, header.dtype, read, block, orientation, details)]
+    mask = None if is_png else _mask_after(data, height, width)
+    return [Stored(shape, axes, header.dtype, read, block, orientation, details, mask)]

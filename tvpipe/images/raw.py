@@ -16,6 +16,7 @@ from tvpipe.core.errors import ImageError
 from tvpipe.core.geometry import extent
 from tvpipe.core.image import Region, Shape
 from tvpipe.core.location import Location
+from tvpipe.core.patience import progressed
 from tvpipe.core.repeat import every
 
 LARGE_PIECE = 2**25
@@ -34,7 +35,7 @@ class ByteRanges:
     def of(cls, location: Location) -> "ByteRanges":
         if location.is_local:
             return cls(open(location.path, "rb", buffering=0))
-        return cls(location.fs.open(location.path, "rb", cache_type="none"), is_local=False)
+        return cls(location.open(), is_local=False)
 
     def require(self, end: int) -> None:
         if end > self.size:
@@ -47,6 +48,7 @@ class ByteRanges:
             data = self.file.read(count)
             while len(data) < count and (more := self.file.read(count - len(data))):
                 data += more
+        progressed()
         if len(data) < count:
             raise ImageError("the file was truncated while it was being read")
         return data

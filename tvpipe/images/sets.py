@@ -1,19 +1,20 @@
 """Files that are one input because of what they hold: DICOM series, and numbered slices."""
 
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
 from tvpipe.core.errors import ImageError, blaming_the_file, is_from_storage
 from tvpipe.core.location import Location
+from tvpipe.core.patience import guarded, side_by_side
+from tvpipe.core.remote import sharing
 from tvpipe.images import formats, numbering, readers, sidecars
 from tvpipe.images.discovery import Found, Paths, version_of
 from tvpipe.images.fields import dicom
 
 
 def _series(file: Found) -> Hashable:
-    with blaming_the_file(""):
+    with blaming_the_file(""), sharing():
         is_dicom = readers.by_content(file.location) is readers.DICOM
         return dicom.series_of(file.location) if is_dicom else ""
 
@@ -47,7 +48,7 @@ class Sets:
         def once(file: Found) -> Hashable:
             if (key := (file.location.path, file.version)) not in self._headers:
                 try:
-                    self._headers[key] = read(file)
+                    self._headers[key] = guarded(file.location, lambda: read(file))
                 except Exception as error:
                     if not (isinstance(error, ImageError) or is_from_storage(error)):
                         raise
@@ -56,8 +57,7 @@ class Sets:
 
         if all(file.location.is_local for file in files):
             return list(map(once, files))
-        with ThreadPoolExecutor(16) as pool:
-            return list(pool.map(once, files))
+        return side_by_side(once, files)
 
     def _layout(self, file: Found) -> Hashable:
         with blaming_the_file(""):

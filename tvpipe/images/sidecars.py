@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 from tvpipe.core.errors import ImageError
 from tvpipe.core.location import Location
 from tvpipe.core.meaning import Georeference, Note
+from tvpipe.core.remote import is_http
 from tvpipe.images import maps, tiff
 from tvpipe.images.sizes import Sizes
 from tvpipe.images.stored import Stored
@@ -18,6 +19,7 @@ from tvpipe.images.tiff_metadata import nodata_of
 
 _WORLD = (".tfw", ".tifw", ".tiffw", ".jgw", ".jpgw", ".jpegw", ".pgw", ".pngw", ".wld")
 _SYSTEM, _AUXILIARY, _MASK = ".prj", ".aux.xml", ".msk"
+_SENSOR = (".rpb", "_rpc.txt")
 _ROLES = {
     "Scale": "scale",
     "Offset": "offset",
@@ -31,13 +33,13 @@ _TELLING = re.compile(
 
 
 def is_one(path: str) -> bool:
-    return path.lower().endswith((*_WORLD, _SYSTEM, _AUXILIARY, _MASK))
+    return path.lower().endswith((*_WORLD, *_SENSOR, _SYSTEM, _AUXILIARY, _MASK))
 
 
 def listed(folder: Location) -> dict[str, str]:
     """The names of a folder's sidecars, by their lower case. A web server may list nothing."""
     with contextlib.suppress(Exception):  # Each storage driver has its own kinds.
-        names = [] if folder.path.startswith(("http:", "https:")) else folder.names()
+        names = [] if is_http(folder.path) else folder.names()
         return {n.lower(): n for n in names if is_one(n)}
     return {}
 
@@ -49,6 +51,7 @@ def beside(image: Location, names: dict[str, str]) -> tuple[str, ...]:
     worlds = (f"{stem}.{ending[:1]}{ending[-1:]}w", f"{own}w", f"{stem}.wld")
     wanted = [name for name in worlds if name in names][:1]
     wanted += [stem + _SYSTEM] * len(wanted) + [own + _AUXILIARY, own + _MASK]
+    wanted += [stem + each for each in _SENSOR]
     found = (image.parent / names[name] for name in wanted if name in names)
     return tuple(each.path for each in found if _says_something(each))
 
@@ -107,7 +110,7 @@ def _from_auxiliary(
 
 
 _CONTROL_POINTS_LOST = (
-    "the control points in its .aux.xml were dropped: put them in the file with gdal_translate"
+    "the control points or RPCs beside it were dropped: put them in the file with gdal_translate"
 )
 
 
@@ -122,6 +125,9 @@ def _with(stored: Stored, sidecar: Location) -> Stored:
     name, place = sidecar.name.lower(), stored.details.get("georeference") or Georeference()
     if name.endswith(_MASK):
         return _with_mask(stored, sidecar)
+    if name.endswith(_SENSOR):
+        warnings = (*stored.details.get("warnings", ()), _CONTROL_POINTS_LOST)
+        return replace(stored, details=stored.details | {"warnings": warnings})
     text = sidecar.read_bytes().decode("utf-8-sig", errors="replace")
     if name.endswith(_AUXILIARY):
         details = _from_auxiliary(ElementTree.fromstring(text), place, stored)

@@ -1,7 +1,7 @@
 """TIFF and its scientific dialects, as series of pages."""
 
+import contextlib
 import logging
-import os
 import struct
 import threading
 import weakref
@@ -19,7 +19,7 @@ from tvpipe.core.image import BY_CHANNEL, Region
 from tvpipe.core.location import Location
 from tvpipe.images import micro_manager
 from tvpipe.images.acquisition import finished_part
-from tvpipe.images.ome_header import check_claims, other_members
+from tvpipe.images.ome_header import check_claims, members_by_uuid, other_members
 from tvpipe.images.raw import ByteRanges
 from tvpipe.images.stored import Stored, check_size
 from tvpipe.images.tiff_color import colour_of
@@ -52,20 +52,52 @@ _INDICES_LOST = (
 logging.getLogger("tifffile").setLevel(logging.CRITICAL)
 
 
+class _RemoteTiff(tifffile.TiffFile):  # type: ignore[misc]
+    """tifffile looks for the rest of an OME set only on disk, unless it has those files open."""
+
+    others: dict[str, Any] | None = None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, {**(self.others or {}), **value} if name == "_files" else value)
+
+
+def _opened(location: Location) -> Any:
+    if location.is_local:
+        return tifffile.TiffFile(location.path, name=location.name)
+    return _RemoteTiff(location.open(), name=location.name)
+
+
 class _File:
     def __init__(self, location: Location) -> None:
         self.data, self.lock = ByteRanges.of(location), threading.Lock()
-        handle = None if location.is_local else location.fs.open(location.path, block_size=2**16)
-        self.tiff = tifffile.TiffFile(handle or location.path, name=location.name)
+        self.location, self.tiff = location, _opened(location)
         weakref.finalize(self, self.tiff.close)
-        self.path = location.path
+        self.remote: dict[Any, Location] = {}
         if xml := self.tiff.ome_metadata:
-            check_claims(xml, location.path, self.tiff.filehandle.size)
+            check_claims(xml, location, self.tiff.filehandle.size)
+            if not location.is_local:
+                self._open_other_members()
+
+    def _open_other_members(self) -> None:
+        self.tiff.others = {}
+        for uuid, path in members_by_uuid(self.location).items():
+            with contextlib.suppress(FileNotFoundError):
+                member = Location(path, self.location.options)
+                other = self.tiff.others[uuid] = _opened(member)
+                other.pages.cache = True
+                self.remote[other] = member
+
+    def data_of(self, tiff: Any) -> ByteRanges:
+        if tiff is self.tiff:
+            return self.data
+        return ByteRanges.of(self.remote.get(tiff) or Location(tiff.filehandle.path))
 
     @cached_property
     def is_whole_set(self) -> bool:
         """Whether every file that it names is there."""
-        return self.data.is_local and all(map(os.path.isfile, other_members(self.path)))
+        return all(
+            Location(path, self.location.options).exists() for path in other_members(self.location)
+        )
 
     def check_chain(self) -> None:
         """tifffile stops quietly at a link that leads nowhere, and would hide the lost pages."""
@@ -131,7 +163,17 @@ class _Series:
                     Layout(page, 0), self.file.data, page.dataoffsets, page.databytecounts, None
                 )
                 return partial(_read_plane, mask)
-        return None
+        marks = (
+            each.value.split()
+            for each in self.details.get("notes", ())
+            if each.name == "NODATA_VALUES"
+        )
+        values = np.array(next(marks, ()), float)
+        return (
+            partial(_unlike, self.page(0), values)
+            if len(values) == self.layout.page.samplesperpixel
+            else None
+        )
 
     def stored(self) -> Stored:
         key, layout, colour = self.series.keyframe, self.layout, self.colour
@@ -157,6 +199,9 @@ class _Series:
         self.order = [i for i, _ in kept]
         shape, kept_axes, block = zip(*(entry for _, entry in kept), strict=True)
         details = {**colour.details, **self.details, "windowed": layout.windowed}
+        details["notes"] = tuple(
+            each for each in details.get("notes", ()) if each.name != "NODATA_VALUES"
+        )
         if "palette_start" in details:
             details = _as_picture(details)
         orientation = int(key.tags.valueof("Orientation", 1))
@@ -202,18 +247,23 @@ def _read_plane(page: Page, y: slice, x: slice) -> np.ndarray:
     return page.read((slice(0, 1), slice(0, 1), y, x, slice(0, 1)))[0, 0, :, :, 0]
 
 
+def _unlike(page: Page, values: np.ndarray, y: slice, x: slice) -> np.ndarray:
+    """Where not every band has its own one of the values."""
+    planes, *_, samples = page.layout.shape
+    pixels = page.read((slice(0, planes), slice(0, 1), y, x, slice(0, samples)))[:, 0]
+    return np.asarray(np.any(pixels != values.reshape(planes, 1, 1, samples), axis=(0, 3)))
+
+
 def _open_page(file: _File, series: Any, layout: Layout, number: int) -> Page:
     key = series.keyframe
     with file.lock:
         page = key if series.is_truncated else series[number]
     if page is None:
         raise ImageError(f"the file is incomplete: plane {number} of its series is missing")
-    offsets, data = page.dataoffsets, file.data
+    offsets, data = page.dataoffsets, file.data_of(page.parent)
     if series.is_truncated:
         # ImageJ describes only the first plane; the others follow it.
         offsets = tuple(offset + number * key.nbytes for offset in offsets)
-    if page.parent is not file.tiff:
-        data = ByteRanges.of(Location(page.parent.filehandle.path))
     return Page(layout, data, offsets, page.databytecounts, page.jpegtables)
 
 

@@ -80,10 +80,19 @@ def _palette(page: Any) -> np.ndarray:
     return np.asarray(page.colormap >> (8 if page.colormap.max() > 255 else 0), np.uint8)
 
 
+def _is_calibrated(page: Any) -> bool:
+    notes = page.parent.imagej_metadata or {}
+    return (
+        "cf" in notes
+        or notes.get("images", 1) > 1
+        or 'role="scale"' in str(page.tags.valueof(42112, ""))
+    )
+
+
 def _is_for_display(page: Any) -> bool:
     """Whether the values under a palette are measurements. Then it is a ramp, or as good as one."""
-    if page.colormap is None:
-        return page.parent.is_imagej
+    if page.colormap is None or _is_calibrated(page):
+        return page.parent.is_imagej or page.colormap is not None
     steps = np.abs(np.diff(_palette(page).astype(int)))
     is_short = steps.sum() < 12 * int(_palette(page).max())
     if page.parent.is_imagej:
@@ -96,15 +105,26 @@ def _is_for_display(page: Any) -> bool:
 
 def display_of(tables: Sequence[np.ndarray]) -> dict[str, Any]:
     """Each channel's colour, and its table too if that is no plain ramp."""
+    is_ramp = all(
+        np.abs(each - each[:, -1:] * np.linspace(0, 1, each.shape[1])).max() <= 2 for each in tables
+    )
+    colours = (
+        each[:, each.sum(axis=0, dtype=int).argmax() if not each[:, -1].any() else -1]
+        for each in tables
+    )
+    # A table of classes needs every entry.
     tables = [
-        each[:, np.linspace(0, each.shape[1] - 1, 256).round().astype(int)] for each in tables
+        each
+        if each.shape[1] == 2**16 and np.any(each != each[:, ::256].repeat(256, axis=1))
+        else each[:, np.linspace(0, each.shape[1] - 1, 256).round().astype(int)]
+        for each in tables
     ]
-    found: dict[str, Any] = {
-        "channel_colors": tuple(bytes(each[:, -1].tolist()).hex().upper() for each in tables)
+    return {
+        "channel_colors": tuple(bytes(each.tolist()).hex().upper() for each in colours),
+        "colour_tables": ()
+        if is_ramp
+        else tuple(each.astype(np.uint8).tobytes() for each in tables),
     }
-    if any(np.abs(each - each[:, -1:] * np.linspace(0, 1, 256)).max() > 2 for each in tables):
-        found["colour_tables"] = tuple(each.astype(np.uint8).tobytes() for each in tables)
-    return found
 
 
 def colour_of(page: Any, nodata: float | None) -> Colour:
@@ -128,14 +148,18 @@ def colour_of(page: Any, nodata: float | None) -> Colour:
     alpha = tuple(first_extra + i for i, kind in enumerate(page.extrasamples) if kind in (1, 2))
     colour = Colour(samples, dtype, details={"alpha": alpha})
     colour.details["premultiplied"] = 1 in page.extrasamples
-    if photometric == PHOTOMETRIC.PALETTE and page.colormap is not None:
+    if samples == 1 and page.colormap is not None:
         colour.details |= display_of([_palette(page)])
     colour.details["rgb"] = photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR) and samples >= 3
     if dtype.kind != "f" and bits < 8 * dtype.itemsize:
         colour.details["bits"] = bits
 
     top = 2**bits - 1
-    if photometric == PHOTOMETRIC.MINISWHITE and "PhotometricInterpretation" in page.tags:
+    is_inverted = photometric == PHOTOMETRIC.MINISWHITE and "PhotometricInterpretation" in page.tags
+    if is_inverted and (page.parent.is_imagej or page.is_geotiff or _is_calibrated(page)):
+        # To ImageJ and GDAL that is a way to show the values.
+        colour.details |= display_of([np.tile(np.arange(256)[::-1], (3, 1))] * samples)
+    elif is_inverted:
         white = {"u": top, "i": -1, "f": 1}[dtype.kind]
 
         def invert(pixels: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 
 from tvpipe.core import exif
 from tvpipe.core.errors import ImageError
-from tvpipe.core.meaning import Calibration, Photo
+from tvpipe.core.meaning import Calibration, Length, Photo
 from tvpipe.core.tiff_directory import Dialect, Directory, Entry
 from tvpipe.core.units import DEFAULT_DPI
 from tvpipe.images import maps
@@ -25,6 +25,11 @@ from tvpipe.images.tiff_instruments import INSTRUMENTS
 _NODATA_TAG, _GDAL_TAG, _XMP_TAG, _IPTC_TAG = 42113, 42112, 700, 34377
 _DESCRIPTION, _SOFTWARE = 270, 305
 _MOST_PAGES_READ = 256
+_POSITIONS_LOST = (
+    "the stage positions of later planes were dropped, since they are no even, rising stack: "
+    "take them from the input"
+)
+_INVERTED_Y = "ImageJ's inverted y coordinates were dropped: set them again in Set Measurements"
 _NO_FUNCTION = 20
 """Among ImageJ's calibrations, of which 0 is the straight line."""
 
@@ -72,12 +77,25 @@ def _from_imagej(file: Any, series: Any, sizes: Sizes) -> dict[str, Any]:
     tables = [tables] if isinstance(tables, np.ndarray) and tables.ndim == 2 else tables
     labels = [labels] if isinstance(labels, str) else labels
     channels = notes.get("channels", 1)
-    are_names = "channels" in notes or len(set(labels)) == 1
+    # Labels are for each plane. Those of channels repeat, or are given only once.
+    are_names = all(label in ("", labels[i % channels]) for i, label in enumerate(labels))
     return {
         **(display_of(tables) if len(tables) else {}),
         **_imagej_values(page, notes, channels * page.samplesperpixel),
+        "warning": _INVERTED_Y if notes.get("inverty") else None,
         "channel_names": tuple(labels[:channels]) if are_names else (),
     }
+
+
+def _strays(planes: list[ElementTree.Element], sizes: Sizes) -> bool:
+    """Whether any plane lies more than a voxel from where an even, rising stack would have it."""
+    for axis, start in sizes.position.items():
+        step = Length(sizes.spacing.get(axis, 0), sizes.units.get(axis)).to(start.unit)
+        for plane in planes if step else ():
+            expected = start.value + (step or 0) * int(plane.get("TheZ", 0)) * (axis == "z")
+            if abs(float(plane.get(f"Position{axis.upper()}", expected)) - expected) > (step or 0):
+                return True
+    return False
 
 
 def _from_ome(file: Any, series: Any, sizes: Sizes) -> dict[str, Any]:
@@ -88,16 +106,24 @@ def _from_ome(file: Any, series: Any, sizes: Sizes) -> dict[str, Any]:
         return {}
     name, image = images[number]
     [pixels] = image.findall("{*}Pixels")
-    stages = ((image.find("{*}StageLabel"), ""), (pixels.find("{*}Plane"), "Position"))
     for axis in "zyx":
         key = f"PhysicalSize{axis.upper()}"
         sizes.set(axis, pixels.get(key), pixels.get(f"{key}Unit", "µm"))
-        for stage, key in ((stage, prefix + axis.upper()) for stage, prefix in stages):
+    sizes.set("t", pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
+    planes = pixels.findall("{*}Plane")
+    for stage, prefix in (image.find("{*}StageLabel"), ""), (next(iter(planes), None), "Position"):
+        for axis, key in ((axis, prefix + axis.upper()) for axis in "zyx"):
             if stage is not None:
                 # Writers that leave the unit out mean that of the pixel size.
                 sizes.place(axis, stage.get(key), stage.get(f"{key}Unit", sizes.units.get("x")))
-    sizes.set("t", pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
+    times = {each.get("TheT"): float(t) for each in planes[::-1] if (t := each.get("DeltaT"))}
+    if len(times) > 1 and "t" not in sizes.spacing:
+        sizes.set(
+            "t", np.ptp(list(times.values())) / (len(times) - 1), planes[0].get("DeltaTUnit", "s")
+        )
     channels, details = pixels.findall("{*}Channel"), dict[str, Any](series_name=name)
+    if _strays(planes, sizes):
+        details["warning"] = _POSITIONS_LOST
     if any(names := tuple(channel.get("Name", "") for channel in channels)):
         details["channel_names"] = names
     if any(channel.get("Color") for channel in channels):
@@ -178,7 +204,7 @@ def _native(file: Any, series: Any, details: dict[str, Any]) -> str:
 
 def details_of(file: Any, series: Any, data: ByteRanges) -> dict[str, Any]:
     """Metadata that cannot be read is named in a warning. The pixels are still good."""
-    page, sizes, warnings = series.keyframe, Sizes(), []
+    page, sizes, warnings = series.keyframe, Sizes(), list[str]()
     unit = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}.get(page.resolutionunit)
     _from_resolution(page, sizes, dict.fromkeys("yx", unit))
     readers: dict[str, Callable[..., dict[str, Any]]] = {
@@ -194,6 +220,7 @@ def details_of(file: Any, series: Any, data: ByteRanges) -> dict[str, Any]:
     for kind, read in readers.items():
         try:
             details |= {key: value for key, value in read(file, series, sizes).items() if value}
+            warnings += filter(None, [details.pop("warning", None)])
         except (
             *exif.UNREADABLE,
             ImageError,

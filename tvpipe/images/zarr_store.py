@@ -4,6 +4,7 @@ import base64
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import count, takewhile
 from math import prod
 from typing import Any
 
@@ -11,13 +12,11 @@ import numpy as np
 
 from tvpipe.core import own_attributes
 from tvpipe.core.errors import ImageError
-from tvpipe.core.location import Location
+from tvpipe.core.location import ZARR_MARKERS, Location
 from tvpipe.core.meaning import Photo
 from tvpipe.images import cf, maps
 from tvpipe.images.sizes import Sizes
 from tvpipe.images.stored import Stored
-
-MARKERS = ("zarr.json", ".zarray", ".zgroup")
 
 _LARGEST_CHUNK = 2**32
 
@@ -52,7 +51,14 @@ def _array(array: Any, group: Any) -> Stored:
         else {}
     )
     details = cf.values_of(fill | array.attrs.asdict(), array.dtype, _channels(array, axes))
-    return _stored(array, axes, details | cf.place_of(array, group, dimensions or (), axes))
+    stored = _stored(array, axes, details | cf.place_of(array, group, dimensions or (), axes))
+    if array.dtype.kind != "i" or str(array.attrs.get("_Unsigned")).lower() != "true":
+        return stored
+    dtype, nodata = np.dtype(f"u{array.dtype.itemsize}"), details["nodata"]
+    details = stored.details | {"nodata": nodata and nodata % 2 ** (8 * dtype.itemsize)}
+    return replace(
+        stored, dtype=dtype, read=lambda index: array[index].astype(dtype), details=details
+    )
 
 
 def _shown(ome: dict[str, Any]) -> dict[str, Any]:
@@ -154,6 +160,16 @@ def _multiscale(group: Any, ome: dict[str, Any]) -> Stored:
     return _stored(array, letters, details, attached=_labels_below(group))
 
 
+def _members(group: Any, ome: dict[str, Any]) -> list[tuple[str, Any]]:
+    """A web server may list nothing. Then OME-Zarr's own lists tell, or its numbering."""
+    if found := list(group.members()):
+        return found
+    lists = (ome.get("plate", {}).get("wells", ()), ome.get("well", {}).get("images", ()))
+    names = [each["path"] for entries in lists for each in entries] + list(ome.get("labels", ()))
+    numbered = takewhile(group.__contains__, map(str, count()))
+    return [(name, group[name]) for name in names or numbered]
+
+
 def _images(node: Any, path: str, above: Any = None) -> Iterator[tuple[str, Stored]]:
     """An image; or those below a plate, a converted multi-series file or a plain group."""
     if not hasattr(node, "members"):
@@ -161,7 +177,7 @@ def _images(node: Any, path: str, above: Any = None) -> Iterator[tuple[str, Stor
     elif "multiscales" in (ome := _ome_of(node)):
         yield path, _multiscale(node, ome)
     else:
-        members = sorted(node.members(), key=lambda entry: (len(entry[0]), entry[0]))
+        members = sorted(_members(node, ome), key=lambda entry: (len(entry[0]), entry[0]))
         references = (
             member.attrs.get(key, "") for _, member in members for key in ("coordinates", "bounds")
         )
@@ -175,17 +191,20 @@ def _images(node: Any, path: str, above: Any = None) -> Iterator[tuple[str, Stor
             for place, stored in found:
                 # These say where the data are, and must stay as they are.
                 if name in ("labels", *coordinates) and stored.details["labels"] is None:
-                    stored = replace(stored, details=stored.details | {"labels": {}})
+                    stored = replace(
+                        stored, details=stored.details | {"labels": {}, "warnings": ()}
+                    )
                 yield place, stored
 
 
 def open_series(location: Location) -> list[Stored]:
     import zarr
 
-    if not any((location / marker).exists() for marker in MARKERS):
+    if not any((location / marker).exists() for marker in ZARR_MARKERS):
         raise ImageError("it has no Zarr metadata: the store is unfinished or damaged")
-    options = None if location.is_local else dict(location.options) or None
+    from tvpipe.images.zarr_remote import store_at
+
     return [
         replace(stored, details={"series_name": path or None} | stored.details)
-        for path, stored in _images(zarr.open(location.path, mode="r", storage_options=options), "")
+        for path, stored in _images(zarr.open(store_at(location), mode="r"), "")
     ]

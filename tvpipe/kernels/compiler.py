@@ -1,5 +1,6 @@
 """How every kernel is compiled and cached."""
 
+import contextlib
 import hashlib
 import threading
 from collections.abc import Callable
@@ -7,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import numba
+
+from tvpipe.kernels.cache import KernelCache
 
 # Kernels allocate nothing, so reference counting (`_nrt`) would only slow them.
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy", "_nrt": False}
@@ -33,10 +36,9 @@ def kernel(function: Callable[..., Any]) -> Any:
         if name not in _kernels:
             # A name of its own gives each variant its own cache file and linker symbol.
             function.__name__ = function.__qualname__ = name
-            try:
-                _kernels[name] = numba.njit(cache=True, **_OPTIONS)(function)
-            except RuntimeError:
-                _kernels[name] = numba.njit(**_OPTIONS)(function)
+            _kernels[name] = numba.njit(**_OPTIONS)(function)
+            with contextlib.suppress(RuntimeError):
+                _kernels[name]._cache = KernelCache(function)
         return _kernels[name]
 
 

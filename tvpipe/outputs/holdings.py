@@ -214,20 +214,32 @@ class Holdings:
                 if is_needed:
                     verdict.find_foreign(target, path)
         if verdict.standing is Standing.STALE and held.settings == (settings,):
-            if held.fingerprint != fingerprint and self._covers_members(held, source, fingerprint):
+            if held.fingerprint != fingerprint and self._was_noted_less_well(
+                held, source, fingerprint
+            ):
                 verdict.corrections["fingerprint"] = fingerprint
             if fingerprint in (held.fingerprint, verdict.corrections.get("fingerprint")):
                 verdict.standing, verdict.members = Standing.CURRENT, source.members
                 verdict.restores = held.failed
         return verdict
 
-    def _covers_members(self, held: Held, source: Found, fingerprint: str) -> bool:
-        """Job state 1 noted the version of only one file of a set. The rest must be older."""
-        if held.members is not None or not source.members or not self.folder.root.is_local:
+    def _was_noted_less_well(self, held: Held, source: Found, fingerprint: str) -> bool:
+        """Job state 1 noted only one file of a set, and missed most stores' dates."""
+        if held.members is not None:
             return False
-        own = source.alone()
+        if not source.location.is_local:
+            own = source.alone().version if source.members else source.version
+            noted = (own, f"{own.partition('-')[0]}-", "0-")
+            is_unstamped = source.is_folder and source.location.path.startswith(
+                ("http", "az", "abfs")
+            )
+            is_same = is_unstamped or any(is_version_in(each, held.fingerprint) for each in noted)
+            return is_same and (held.fingerprint or "")[20:] == fingerprint[20:]
+        if not source.members or not self.folder.root.is_local:
+            return False
+        own = source.alone().version
         if (
-            not is_version_in(own.version, held.fingerprint)
+            not is_version_in(own, held.fingerprint)
             or (held.fingerprint or "")[20:] != fingerprint[20:]
         ):
             return False

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import google_crc32c
 
+from tvpipe.core.errors import from_storage
 from tvpipe.core.location import Location
 from tvpipe.restore.stages import Stages, Task
 from tvpipe.stores import checks
@@ -52,7 +53,8 @@ def files_in(store: Location) -> Iterator[tuple[str, int]]:
     """Each file's path below the store, and its size."""
     if not store.is_local:
         prefix = len(store.fs._strip_protocol(store.path)) + 1
-        listing = store.fs.find(store.path, detail=True)
+        with from_storage():
+            listing = store.fs.find(store.path, detail=True)
         yield from (
             (path[prefix:], each["size"]) for path, each in listing.items() if path[prefix:]
         )

@@ -13,9 +13,10 @@ from typing import Any
 import psutil
 
 from tvpipe.core.errors import SettingsError
+from tvpipe.core.location import Location
 from tvpipe.core.repeat import every
 from tvpipe.outputs import removal
-from tvpipe.outputs.folder import OutputFolder
+from tvpipe.outputs.folder import OutputFolder, digest
 
 RUN_FILE = "run.json"
 _BEAT, _STALE = 2.0, 30.0
@@ -25,10 +26,10 @@ def _is_here(run: dict[str, Any]) -> bool:
     return bool(run["host"] == socket.gethostname())
 
 
-def live_run(folder: OutputFolder) -> dict[str, Any] | None:
+def live_run(folder: OutputFolder, name: str = RUN_FILE) -> dict[str, Any] | None:
     """What the run in progress last said of itself, if there is one."""
     try:
-        run = folder.read(RUN_FILE)
+        run = folder.read(name)
         if run and _is_here(run):
             process = psutil.Process(run["pid"])
             alive = abs(process.create_time() - run["started"]) < 5
@@ -62,6 +63,49 @@ def _file_lock(folder: OutputFolder) -> Iterator[None]:
         yield
 
 
+def _content(folder: OutputFolder, name: str) -> bytes | None:
+    with contextlib.suppress(FileNotFoundError):
+        return (folder.state / name).read_bytes()
+    return None
+
+
+def _dead_holder(folder: OutputFolder, name: str) -> bytes | None:
+    """What is in that file, once its run is known to be dead."""
+    if _content(folder, name) == b"":
+        # It may have been made this instant.
+        time.sleep(_BEAT / 2)
+    first, content = live_run(folder, name), _content(folder, name)
+    # A run on another machine shows that it lives only by its next beat.
+    while run := live_run(folder, name):
+        if _is_here(run) or run != first:
+            raise _in_use(folder)
+        time.sleep(_BEAT / 2)
+    return content
+
+
+def _take(folder: OutputFolder, content: Callable[[], bytes]) -> None:
+    """By making a file that only one can make. A file lock may be local to a machine.
+
+    To follow a dead run is to make a file named after it, and then to find its own unchanged.
+    """
+    target = folder.state / RUN_FILE
+    while not target.create(content()):
+        dead = last = _dead_holder(folder, RUN_FILE)
+        notes: list[Location] = []
+        while last is not None:
+            notes.append(folder.state / f"after-{digest([last.hex(), len(notes)])}.json")
+            if notes[-1].create(content()):
+                is_won = _content(folder, RUN_FILE) == dead
+                if is_won:
+                    target.write_bytes(content(), durable=False)
+                for note in notes:
+                    removal.discard(note)
+                if is_won:
+                    return
+                break
+            last = _dead_holder(folder, notes[-1].name)
+
+
 @contextlib.contextmanager
 def locked(folder: OutputFolder, describe: Callable[[], dict[str, Any]]) -> Iterator[None]:
     """Hold the folder, and keep telling `tvpipe status` what `describe` returns."""
@@ -73,25 +117,18 @@ def locked(folder: OutputFolder, describe: Callable[[], dict[str, Any]]) -> Iter
     }
     target = folder.state / RUN_FILE
 
-    def beat() -> None:
-        content = {**describe(), **identity, "beat": time.time()}
-        target.write_bytes(json.dumps(content).encode(), durable=False)
+    def content() -> bytes:
+        return json.dumps({**describe(), **identity, "beat": time.time()}).encode()
 
     def try_to_beat() -> None:
         # A storage fault will stop the run through its own writes.
         with contextlib.suppress(Exception):
-            beat()
+            target.write_bytes(content(), durable=False)
 
     with _file_lock(folder):
-        first = live_run(folder)
-        # A run on another machine shows that it lives only by its next beat.
-        while run := live_run(folder):
-            if _is_here(run) or run != first:
-                raise _in_use(folder)
-            time.sleep(_BEAT / 2)
-        beat()
+        _take(folder, content)
         if not folder.root.is_local:
-            # Of two starts that both found the folder free, the later write wins.
+            # Some stores ignore the condition. Of two starts there, the later write wins.
             time.sleep(0.5)
             if folder.read(RUN_FILE).get("id") != identity["id"]:
                 raise _in_use(folder)

@@ -36,6 +36,6 @@ def status_of(folder: OutputFolder) -> dict[str, Any]:
         "warnings": warned,
         "failures": sorted(failures, key=lambda failure: failure["source"]),
         "run": run
-        and {"images": running}
+        and {"images": running, "stalled": run.get("stalled", [])}
         | {key: run[key] for key in ("host", "pid", "activity", "fraction", "seconds_left")},
     }

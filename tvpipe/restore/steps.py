@@ -45,7 +45,8 @@ def residual_info(result: ImageInfo) -> ImageInfo:
     scales = tuple(
         Calibration(each.scale, 0, each.unit) for each in info.calibrations if not each.curve
     )
+    nodata = None if result.nodata is None and result.valid is None else float("nan")
     return replace(
-        info, dtype="float32", bits=None, nodata=None, labels=None, attached=(), photo=Photo(),
+        info, dtype="float32", bits=None, nodata=nodata, labels=None, attached=(), photo=Photo(),
         calibrations=scales, display_ranges=(), colour_tables=(), premultiplied=False,
     )  # fmt: skip

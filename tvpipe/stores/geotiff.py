@@ -30,12 +30,13 @@ def _palette(info: ImageInfo) -> Directory:
         return {}
     table: np.ndarray
     if info.colour_tables:
-        table = np.frombuffer(info.colour_tables[0], np.uint8).reshape(3, 256) * np.uint16(257)
+        table = np.frombuffer(info.colour_tables[0], np.uint8).reshape(3, -1) * np.uint16(257)
     elif info.channel_colors and info.channel_colors[0] != "FFFFFF":
         table = np.outer(list(bytes.fromhex(info.channel_colors[0])), np.linspace(0, 257, 256))
     else:
         return {}
-    table = table.repeat(1 if info.dtype == "uint8" else 256, axis=1)
+    count = 2 ** (8 * np.dtype(info.dtype).itemsize)
+    table = table[:, np.arange(count) * table.shape[1] // count]
     return {
         tiff_tags.PHOTOMETRIC: Entry.of(SHORT, tiff_tags.PALETTE),
         tiff_tags.COLOUR_MAP: Entry.of(SHORT, table),
@@ -60,13 +61,16 @@ def layout(pyramid: Pyramid, name: str) -> Tiff:
         pages.append(
             Page(level, 0, 0, bands, tags, _TILE, len(bands) > _MOST_INTERLEAVED, is_reduced)
         )
-        if info.valid_is_mask:
+        # GDAL heeds an alpha band only in small integers.
+        if info.valid is not None and (
+            info.valid_is_mask or info.dtype not in ("uint8", "uint16") or info.bands not in (2, 4)
+        ):
             masks.append(
                 Page(
                     level,
                     0,
                     0,
-                    range(info.bands, info.shape[1]),
+                    range(info.valid, info.valid + 1),
                     {},
                     _TILE,
                     False,

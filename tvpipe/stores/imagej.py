@@ -62,6 +62,7 @@ def drops(info: ImageInfo) -> set[Trait]:
     lost |= set() if _calibration(info) else {Trait.CALIBRATION}
     lost |= set() if _resolution(info) else {Trait.PIXEL_SIZE}
     lost |= set() if len(_origins(info)) == len(info.position) else {Trait.POSITION}
+    lost |= {Trait.COLOUR_TABLE for each in info.colour_tables if len(each) > 3 * 256}
     if _is_interleaved(info):
         return lost | {Trait.DISPLAY_RANGE}
     return lost | {Trait.ALPHA, Trait.BANDS} | ({Trait.COLOURS} if info.inks else set())
@@ -131,7 +132,10 @@ def _values(info: ImageInfo) -> dict[str, object]:
 
 def _tables(info: ImageInfo) -> list[np.ndarray]:
     if info.colour_tables:
-        return [np.frombuffer(each, np.uint8).reshape(3, 256) for each in info.colour_tables]
+        return [
+            np.frombuffer(each, np.uint8).reshape(3, 256, -1)[..., -1]
+            for each in info.colour_tables
+        ]
     colours = info.channel_colors or (
         ("FF0000", "00FF00", "0000FF", *["FFFFFF"] * info.bands) if info.rgb else ()
     )
@@ -198,12 +202,7 @@ def layout(pyramid: Pyramid, name: str) -> Tiff:
     first = tags[0] | tiff_tags.first_page_tags(info)
     is_stack = len(groups) * info.shape[0] * info.shape[2] > 1
     # A scan or a photograph needs no more, and keeps its caption and its print size.
-    if (
-        is_stack
-        or traits_of(info) & _SCIENTIFIC
-        or info.units.get("x", "inch") not in ("inch", "millimeter", "centimeter")
-        or ("x" in info.spacing) > ("x" in info.units)
-    ):
+    if is_stack or traits_of(info) & _SCIENTIFIC or ("x" in info.spacing and not info.is_printed):
         first |= _own_tags(info, len(groups))
     if len(groups) == 1 and not _is_interleaved(info) and (tables := _tables(info)):
         first[tiff_tags.COLOUR_MAP] = Entry.of(3, tables[0] * np.uint16(257))

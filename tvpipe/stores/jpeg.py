@@ -40,7 +40,7 @@ def objection(info: ImageInfo) -> str | None:
         cause = "labels, since it changes values"
     else:
         return None
-    return f"format jpeg cannot hold {cause}: use png, ome-tiff or ome-zarr"
+    return f"format jpeg cannot hold {cause}: use same, tiff or ome-zarr"
 
 
 def _notes(info: ImageInfo) -> Iterator[tuple[Trait | None, int, bytes]]:

@@ -59,6 +59,6 @@ def traits_of(info: ImageInfo) -> set[Trait]:
         Trait.EXIF: photo.exif,
         Trait.XMP: photo.xmp,
         Trait.IPTC: photo.iptc,
-        Trait.GAMMA: any(abs(own - usual) > 0.002 for own, usual in encoding),
+        Trait.GAMMA: photo.code_points or any(abs(own - usual) > 0.002 for own, usual in encoding),
     }
     return {trait for trait, has in present.items() if has}

@@ -7,7 +7,6 @@ import tifffile
 
 from tvpipe.core.image import ImageInfo
 from tvpipe.core.location import Location
-from tvpipe.core.meaning import Length
 from tvpipe.core.text import for_xml
 from tvpipe.core.tiff_directory import ASCII, Entry
 from tvpipe.core.units import SYMBOLS
@@ -71,16 +70,11 @@ def _xml(info: ImageInfo, name: str, groups: list[range]) -> str:
             channel.set("Color", str(int.from_bytes(rgba, signed=True)))
     planes = (info.shape[0], len(groups), info.shape[2])
     _add(pixels, "TiffData", IFD=0, PlaneCount=np.prod(planes))
-    for t, c, z in np.ndindex(planes) if info.position else ():
-        plane = _add(pixels, "Plane", TheT=t, TheC=c, TheZ=z)
+    if info.position:
+        plane = _add(pixels, "Plane", TheT=0, TheC=0, TheZ=0)
         for axis, at in info.position.items():
-            step = (
-                Length(info.spacing.get("z", 0), info.units.get("z")).to(at.unit)
-                if axis == "z"
-                else 0
-            )
             key = f"Position{axis.upper()}"
-            plane.attrib |= {key: repr(at.value + z * (step or 0)), f"{key}Unit": _symbol(at.unit)}
+            plane.attrib |= {key: repr(at.value), f"{key}Unit": _symbol(at.unit)}
     return '<?xml version="1.0" encoding="UTF-8"?>' + tostring(root, "unicode")
 
 

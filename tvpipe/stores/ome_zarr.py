@@ -16,8 +16,11 @@ _PALETTE = ("00FF00", "FF00FF", "00FFFF", "FFFF00", "FF0000", "0000FF")
 
 
 def drops(info: ImageInfo) -> set[Trait]:
-    """Its `tvpipe` attributes keep everything, but other programs must be able to place a map."""
-    return set() if not info.georeference or info.georeference.is_portable else {Trait.GEOREFERENCE}
+    """Its `tvpipe` attributes keep everything, but others must be able to read and place it."""
+    lines = set(info.calibrations[: info.bands])
+    lost = {Trait.CALIBRATION} if len(lines) > 1 or any(each.curve for each in lines) else set()
+    is_placed = not info.georeference or info.georeference.is_portable
+    return lost | (set() if is_placed else {Trait.GEOREFERENCE})
 
 
 def _start(info: ImageInfo, axis: str) -> float:

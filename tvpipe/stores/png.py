@@ -29,7 +29,7 @@ def objection(info: ImageInfo) -> str | None:
         cause = f"more than {MOST_PIXELS} pixels"
     else:
         return None
-    return f"format png cannot hold {cause}: use ome-tiff or ome-zarr"
+    return f"format png cannot hold {cause}: use tiff, ome-tiff or ome-zarr"
 
 
 def drops(info: ImageInfo) -> set[Trait]:
@@ -47,6 +47,8 @@ def _chunks(info: ImageInfo) -> Iterator[bytes]:
             yield kind + b"".join(round(1e5 * value).to_bytes(4) for value in values)
     if dots := pictures.dots_per(info, "meter", _LARGEST):
         yield b"pHYs" + struct.pack(">IIB", *dots, 1)
+    if photo.code_points:
+        yield b"cICP" + photo.code_points
     if photo.exif:
         yield b"eXIf" + photo.exif
     texts = {

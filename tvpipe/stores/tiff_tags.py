@@ -63,8 +63,7 @@ def resolution_tags(across: float, down: float, unit: int = 1) -> Directory:
 
 
 def size_tags(info: ImageInfo) -> Directory:
-    is_printed = info.units.get("x") in ("inch", "millimeter")
-    name, unit = ("inch", _INCH) if is_printed else ("centimeter", _CENTIMETRE)
+    name, unit = ("inch", _INCH) if info.is_printed else ("centimeter", _CENTIMETRE)
     across, down = (Length(info.spacing.get(a, 0), info.units.get(a)).to(name) for a in "xy")
     if across and down:
         return resolution_tags(1 / across, 1 / down, unit)

@@ -9,6 +9,7 @@ import numpy as np
 
 from tvpipe.core.errors import ImageError
 from tvpipe.core.location import Location
+from tvpipe.core.patience import progressed
 from tvpipe.images.fields import dicom_codecs
 
 # Its complaints quote the values that they are about.
@@ -51,6 +52,7 @@ def header_of(location: Location) -> Any:
     import pydicom
 
     warnings.filterwarnings("ignore", module="pydicom")
+    progressed()
     with location.open() as file:
         return pydicom.dcmread(file, stop_before_pixels=True, force=True, specific_tags=list(_TAGS))
 

@@ -40,8 +40,7 @@ def _open(location: Location) -> Any:
         except OSError:
             # Where this process has it open already, HDF5 insists on the same kind of lock.
             return h5py.File(location.path, "r", rdcc_nbytes=_CACHE_BYTES)
-    file = location.fs.open(location.path, "rb", block_size=2**18, cache_type="blockcache")
-    return h5py.File(file, "r", rdcc_nbytes=_CACHE_BYTES)
+    return h5py.File(location.open(), "r", rdcc_nbytes=_CACHE_BYTES)
 
 
 def _plain(value: Any) -> Any:
