@@ -222,3 +222,28 @@ def test_without_its_library_a_file_is_skipped_or_fails_with_the_line_to_run(mon
     assert "3 DICOM, 1 .h5" in folder.stdout
     assert 'To read the .czi files: pip install "tvpipe[microscopy]"' in folder.stdout
     assert 'pip install "tvpipe[medical]"' in named.stdout + named.stderr
+
+
+def test_hdf5_values_in_other_files_are_followed_to_the_end():
+    values = np.arange(2 * 9 * 9, dtype="u2").reshape(2, 9, 9)
+    Path("in").mkdir()
+    with h5py.File("in/0.h5", "w") as file:
+        file["a"] = values
+    for number in 1, 2:
+        layout = h5py.VirtualLayout(values.shape, values.dtype)
+        layout[:] = h5py.VirtualSource(f"{number - 1}.h5", "a", values.shape)
+        with h5py.File(f"in/{number}.h5", "w") as file:
+            file.create_virtual_dataset("a", layout)
+    with h5py.File("in/raw.h5", "w") as file:
+        raw = [(f"{z}.bin", 0, values[z].nbytes) for z in range(2)]
+        file.create_dataset("a", data=values, external=raw, efile_prefix="${ORIGIN}")
+
+    def run():
+        return job(["in/2.h5", "in/raw.h5"], "out", lam=1e12)
+
+    for name in run():
+        np.testing.assert_array_equal(pixels(f"out/{name}"), values)
+    h5py.File("in/0.h5", "w").close()
+    os.truncate("in/1.bin", 20)
+    errors = [record["error"] for record in run().values()]
+    assert ["lie in 0.h5" in errors[0], "lie in 1.bin" in errors[1]] == [True, True]

@@ -160,3 +160,32 @@ def test_a_cut_or_absurd_nifti_file_fails_by_name():
         name in error and any(w in error for w in ("truncated", "ended", "claims"))
         for name, error in errors.items()
     )
+
+
+def test_a_series_survives_one_uid_jitter_and_a_trigger_that_restarts():
+    for t, z in np.ndindex(3, 3):
+        values = np.full((9, 9), 1024 + 3 * t + z, "u2")
+        tags = {"AcquisitionNumber": t // 2, "TriggerTime": 40 * (t % 2), "SOPInstanceUID": "1.2"}
+        tags |= {"PixelSpacing": [0.625 + 1e-6 * (z % 2)] * 2, "BitsStored": 16, "HighBit": 15}
+        write_dicom(f"in/IM{t}{z}", values, (0, 0, 2 * z + 0.01 * t), **tags)
+    Path("in/IM23").touch()
+    records = job("in", "out", lam=1e9)
+    assert records.pop("IM23")["status"] == "failed"
+    [(name, record)] = records.items()
+    np.testing.assert_array_equal(pixels(f"out/{name}")[..., 0, 0], np.arange(9).reshape(3, 3))
+    assert (record["data_range"], opened(f"out/{name}").info.spacing["z"]) == (2**17 - 1, 2)
+
+
+def test_frames_that_state_only_their_distance_are_slices():
+    write_dicom("a.dcm", np.zeros((4, 9, 9), "u2"), (0, 0, 7), SpacingBetweenSlices=3)
+    info = opened("a.dcm").info
+    assert (info.axes, info.spacing["z"], info.orientation.matrix[-1]) == ("zyx", 3, 7)
+
+
+def test_nifti_slices_are_stacked_where_they_say_that_they_lie():
+    Path("in").mkdir()
+    for z in range(3):
+        affine = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 2, 9 - 5 * z], [0, 0, 0, 1.0]])
+        nibabel.save(nibabel.Nifti1Image(np.full((9, 9, 1), z, "i2"), affine), f"in/v{z}.nii")
+    [name] = job("in", "out", stack="z", format="nifti", lam=1e9)
+    assert nibabel.load(f"out/{name}").affine[2].tolist() == [0, 0, -5, 9]

@@ -12,7 +12,7 @@ from PIL import Image
 import tvpipe
 from tests.helpers import add_noise, cli, job, pixels, to_uint8
 from tests.test_tiff import opened
-from tvpipe.images.numbering import sequences
+from tvpipe.images.numbering import in_order, sequences
 
 BALL = 80 + 90 * (np.square(np.mgrid[-6:6, -24:24, -20:20]).sum(axis=0) < 200)
 VOLUME = to_uint8(add_noise(BALL, 15))
@@ -137,3 +137,39 @@ def test_spacing_fills_in_what_the_files_lack(own, given, expected, warns):
 def test_a_bad_spacing_is_refused(text):
     with pytest.raises(tvpipe.SettingsError, match="spacing: must be one size or three"):
         job(".", "out", spacing=text)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["z_0um.tif", "z_0.5um.tif", "z_1um.tif", "z_1.5um.tif"],
+        ["a0.5.tif", "a1.0.tif", "a1.5.tif", "a2.0.tif"],
+        ["v1.8.tif", "v1.9.tif", "v1.10.tif", "v1.11.tif"],
+        ["z_-2.tif", "z_-1.tif", "z_0.tif", "z_1.tif"],
+        ["img-8.tif", "img-9.TIF", "img-10.TIF", "img-11.tif"],
+        ["s0_1200ms.tif", "s1_1190ms.tif", "s2_1185ms.tif", "s3_1100ms.tif"],
+    ],
+)
+def test_names_as_instruments_write_them_are_one_sequence(names):
+    assert list(sequences(sorted(names), "z")) == [names]
+    assert in_order(sorted(names), "z") == names
+
+
+def test_a_wavelength_does_not_count_and_a_gap_in_depths_is_named():
+    names = [[f"s{z}_{colour}.tif" for z in range(3)] for colour in (488, 561)]
+    assert list(sequences(names[0] + names[1], "z")) == names
+    with pytest.raises(tvpipe.ImageError, match=r"gap at 1\.5"):
+        in_order(["z_0.0.tif", "z_0.5.tif", "z_1.0.tif", "z_2.0.tif"], "z")
+
+
+def test_slices_that_swap_their_names_are_a_change_and_pixel_sizes_must_agree():
+    write("in/s{}.tif", VOLUME[:3], resolution=(2, 2), imagej=True, metadata={"unit": "um"})
+    for number in range(3):
+        os.utime(f"in/s{number}.tif", (number, number))
+    [name] = job("in", "out", stack="z", lam=1e9)
+    for old, new in ("s1", "x"), ("s2", "s1"), ("x", "s2"):
+        os.rename(f"in/{old}.tif", f"in/{new}.tif")
+    job("in", "out", stack="z", lam=1e9)
+    np.testing.assert_array_equal(pixels(f"out/{name}"), VOLUME[[0, 2, 1]])
+    write("in/s{}.tif", VOLUME[:1], 3, resolution=(3, 3), imagej=True, metadata={"unit": "um"})
+    assert "pixel size" in job("in", "out", stack="z", lam=1e9)["s0.tif"]["error"]

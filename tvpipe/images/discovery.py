@@ -24,6 +24,7 @@ from tvpipe.images.readers import SUFFIXES, by_name, suffix_in
 STATE_FOLDER = ".tvpipe"
 _UNREADABLE = "0-unreadable"
 _MOST_KINDS = 12
+_NO_EXTENSION = "with no extension"
 _STAMPS = (
     "ETag",
     "mtime",
@@ -138,12 +139,14 @@ def _version(location: Location, members: Sequence[str], is_folder: bool) -> str
         if not members:
             return stamps[0]
         stamps += [version_of(Location(path, location.options)) for path in members]
+        # In the order of their names, so that slices which swap theirs are a change.
+        stamps = [stamp for _, stamp in sorted(zip((location.path, *members), stamps, strict=True))]
     elif location.is_local:
-        stamps = [version_of(Location(path)) for path in _files_below(location.path)]
+        stamps = sorted(version_of(Location(path)) for path in _files_below(location.path))
     else:
-        stamps = list(map(_remote_stamp, _details_below(location)))
+        stamps = sorted(map(_remote_stamp, _details_below(location)))
     size = sum(int(stamp.partition("-")[0]) for stamp in stamps)
-    return f"{size}-{hashlib.sha256(' '.join(sorted(stamps)).encode()).hexdigest()[:24]}"
+    return f"{size}-{hashlib.sha256(' '.join(stamps).encode()).hexdigest()[:24]}"
 
 
 def version_of(location: Location, members: Sequence[str] = ()) -> str:
@@ -191,7 +194,7 @@ class Discovery:
         reader = None if _is_special(location) else by_name(location)
         if reader and reader.is_installed:
             return True
-        kind = suffix_in(location.name) or (reader.name if reader else "with no extension")
+        kind = suffix_in(location.name) or (reader.name if reader else _NO_EXTENSION)
         self.passed_over[kind] += 1
         self.installs |= {kind: reader.extra.command} if reader and reader.extra else {}
         return False
@@ -284,9 +287,23 @@ class Discovery:
             if (status.st_dev, status.st_ino) in self._visited:
                 return
             self._visited.add((status.st_dev, status.st_ino))
+        before = len(self.images)
         for entry, known in entries.items():
             progressed()
             self._visit(folder / entry, f"{name}/{entry}" if name else entry, known=known)
+        if self.passed_over[_NO_EXTENSION]:
+            self._add_strays(folder, name, entries, self.images[before:])
+
+    def _add_strays(self, folder: Location, name: str, entries: Any, found: list[Found]) -> None:
+        """A file that is numbered like DICOM files beside it is a damaged slice, and must fail."""
+        own = {each.location.name for each in found if each.location.parent == folder}
+        patterns = {re.sub(r"\d+", "0", each) for each in own if not suffix_in(each)}
+        for entry in entries if patterns else ():
+            file = folder / entry
+            is_stray = entry not in own and re.sub(r"\d+", "0", entry) in patterns
+            if is_stray and not (file.is_dir() or _is_special(file)):
+                self.passed_over -= Counter([_NO_EXTENSION])
+                self._visit(file, f"{name}/{entry}" if name else entry, named=True)
 
 
 def _real(location: Location) -> str:

@@ -10,6 +10,8 @@ from tvpipe.core.errors import ImageError, naming
 from tvpipe.core.geometry import extent
 from tvpipe.core.image import AXES, ImageInfo, Region
 from tvpipe.core.location import Location
+from tvpipe.core.meaning import Orientation
+from tvpipe.core.units import METRES
 from tvpipe.images import numbering
 from tvpipe.images.stored import Image, check_size
 
@@ -20,6 +22,15 @@ def _alike(info: ImageInfo) -> object:
     return info.shape, info.dtype, info.calibrations, repr(info.nodata)
 
 
+def _pixel_size(info: ImageInfo) -> list[float]:
+    return [info.spacing.get(a, 0) * METRES.get(info.units.get(a, ""), 1) for a in "yx"]
+
+
+def _corner(info: ImageInfo) -> np.ndarray:
+    place = info.orientation
+    return np.array(((place.matrix or place.rigid)[3::4] if place else ()) or (0.0,) * 3)
+
+
 class Stack:
     def __init__(
         self,
@@ -28,7 +39,9 @@ class Stack:
         axis: str,
         open_file: Callable[[Location], Image],
     ) -> None:
-        names = numbering.in_order([location.name, *(path.rpartition("/")[2] for path in others)])
+        names = numbering.in_order(
+            [location.name, *(path.rpartition("/")[2] for path in others)], axis
+        )
         self._files = [location.parent / name for name in names]
         self._location, self._axis = location, AXES.index(axis)
         self._open = lru_cache(_MOST_OPEN)(open_file)
@@ -51,6 +64,35 @@ class Stack:
             attached=(),
             series_name=None,
         )
+        self._step = np.zeros(3)
+        if axis == "z" and one.orientation:
+            self._follow_places()
+
+    def _follow_places(self) -> None:
+        """Slices that each know where they lie give the direction of z, and its step."""
+        with naming(self._files[-1], unless=self._location):
+            span = _corner(self._open(self._files[-1]).info) - _corner(self._one)
+        self._step = span / (len(self._files) - 1)
+        if span.any() and (place := self._one.orientation):
+            matrix = np.reshape(place.matrix or place.rigid, (3, 4))
+            matrix[:, 2] = self._step
+            unit = {"z": self._one.units["x"]} if "x" in self._one.units else {}
+            self.info = replace(
+                self.info,
+                orientation=Orientation(
+                    tuple(matrix.ravel().tolist()), place.code or place.rigid_code
+                ),
+                spacing=self.info.spacing | {"z": float(np.linalg.norm(self._step))},
+                units=self.info.units | unit,
+            )
+
+    def _check(self, info: ImageInfo, index: int) -> None:
+        first, sizes = self._files[0].name, (_pixel_size(each) for each in (info, self._one))
+        if _alike(info) != _alike(self._one) or not np.allclose(*sizes, rtol=1e-3, atol=0):
+            raise ImageError(f"its shape, type, pixel size, scale or nodata is not that of {first}")
+        astray = np.linalg.norm(_corner(info) - _corner(self._one) - index * self._step)
+        if self._step.any() and astray > 0.1 * np.linalg.norm(self._step):
+            raise ImageError("by its own position, the slices are not evenly spaced or in order")
 
     def read(self, region: Region) -> np.ndarray:
         window, before = np.empty(extent(region), self.info.dtype), (slice(None),) * self._axis
@@ -58,9 +100,6 @@ class Stack:
         for number, file in enumerate(self._files[region[self._axis]]):
             with naming(file, unless=self._location):
                 image = self._open(file)
-                if _alike(image.info) != _alike(self._one):
-                    raise ImageError(
-                        f"its shape, type, scale or nodata is not that of {self._files[0].name}"
-                    )
+                self._check(image.info, region[self._axis].start + number)
                 window[*before, number : number + 1] = image.read(own)
         return window

@@ -1,7 +1,7 @@
 """DICOM. The frames of a series are one volume, ordered by position, in rescaled units."""
 
 from collections.abc import Hashable, Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,8 @@ from tvpipe.images.sizes import Sizes
 from tvpipe.images.stored import Stored
 
 SUFFIXES = (".dcm", ".dicom", ".ima")
-_SAME_PLACE = 1e-3
-"""Millimetres."""
+_SAME_PLACE = 0.05
+"""Of a pixel's size."""
 _TO_RAS = np.array([[-1], [-1], [1]])
 _SCANNER = 1
 _INVERTED = bytes(range(255, -1, -1)) * 3
@@ -37,12 +37,13 @@ def series_of(location: Location) -> str | None:
         # A header that is cut short must fail by name.
         kind = getattr(header.file_meta.get("MediaStorageSOPClassUID"), "name", "Image")
         return "" if "Image" in kind else None
-    is_slice = "ImagePositionPatient" in header and int(header.get("NumberOfFrames") or 1) == 1
+    first, *others = islice(frames_of(location, header), 2)
+    is_slice = first.numbers("ImagePositionPatient", 3) and not others
     return str(header.get("SeriesInstanceUID", "")) if is_slice else ""
 
 
-def _kind(frame: Frame) -> Hashable:
-    """Frames of one series that differ in these, such as scouts or echoes, are apart."""
+def _kind(frame: Frame, grids: list[tuple[float, ...]]) -> Hashable:
+    """Frames that differ in it, such as scouts or echoes, are apart. `grids` are those met."""
     keywords = (
         "Rows",
         "Columns",
@@ -54,11 +55,11 @@ def _kind(frame: Frame) -> Hashable:
         "ImageType",
         "ReferencedSegmentNumber",
     )
-    rounded = (
-        round(n, 2) + 0
-        for n in frame.numbers("ImageOrientationPatient", 6) + frame.numbers("PixelSpacing", 2)
-    )
-    return (*(str(frame.get(keyword)) for keyword in keywords), *rounded)
+    own = frame.numbers("ImageOrientationPatient", 6) + frame.numbers("PixelSpacing", 2)
+    near = (g for g in grids if len(g) == len(own) and np.allclose(g, own, rtol=5e-3, atol=2e-3))
+    if (grid := next(near, None)) is None:
+        grids.append(grid := own)
+    return (*(str(frame.get(keyword)) for keyword in keywords), grid)
 
 
 def _arranged(frames: list[Frame]) -> list[list[Frame]]:
@@ -68,7 +69,8 @@ def _arranged(frames: list[Frame]) -> list[list[Frame]]:
         return [frames] if first.get("FrameTime") else [[frame] for frame in frames]
     depths = np.array([frame.position for frame in frames]) @ first.directions[2]  # type: ignore[index]
     order = np.argsort(depths, kind="stable")
-    slices = np.split(order, np.flatnonzero(np.diff(depths[order]) > _SAME_PLACE) + 1)
+    near = _SAME_PLACE * min(first.numbers("PixelSpacing", 2) or (0.02,))
+    slices = np.split(order, np.flatnonzero(np.diff(depths[order]) > near) + 1)
     if len(counts := {len(each) for each in slices}) > 1:
         fewest = frames[min(slices, key=len)[0]].location.name
         raise ImageError(
@@ -84,10 +86,14 @@ def _geometry(slices: list[list[Frame]]) -> dict[str, Any]:
     for axis, size in zip("yx", pixel, strict=False):
         sizes.set(axis, size, "mm")
     if len(slices[0]) > 1:
-        sizes.set("t", float(first.get("FrameTime", 0)) / 1000, "s")
+        # Only echo-planar imaging takes a whole volume in each repetition.
+        is_planar = "EP" in first.get("ScanningSequence", ())
+        interval = first.get("FrameTime") or (is_planar and first.get("RepetitionTime", 0))
+        sizes.set("t", float(interval) / 1000, "s")
     corners: list[Any] = [each[0].position for each in slices]
     directions = first.directions
     if directions is None or not pixel or any(corner is None for corner in corners):
+        sizes.set("z", abs(float(first.get("SpacingBetweenSlices", 0))) * (len(slices) > 1), "mm")
         return vars(sizes)
     steps = np.diff(np.array(corners), axis=0)
     step = (
@@ -123,8 +129,10 @@ def _type(frames: list[Frame], sample: np.ndarray) -> tuple[np.dtype[Any], int |
         return np.dtype(np.float32), None
     low = -(2 ** (bits - 1)) if sample.dtype.kind == "i" else 0
     ends = lines[:, :1] * (low, low + 2**bits - 1) + lines[:, 1:]
-    fits = (kind for kind in (np.int16, np.int32) if np.abs(ends).max() <= np.iinfo(kind).max)
-    return np.dtype(next(fits, np.float64)), None
+    needed = int(np.abs(ends).max()).bit_length() + 1
+    if needed <= 16:
+        return np.dtype(np.int16), None
+    return (np.dtype(np.int32), needed) if needed < 32 else (np.dtype(np.float64), None)
 
 
 def _values(frames: list[Frame], is_colour: bool) -> dict[str, Any]:
@@ -178,16 +186,17 @@ def _stored(frames: list[Frame], location: Location, name: str | None) -> Stored
 
 
 def open_series(location: Location, members: Sequence[str]) -> list[Stored]:
-    kinds, seen = dict[Hashable, list[Frame]](), set[str]()
+    kinds, seen, grids = dict[Hashable, list[Frame]](), set[Hashable](), list[tuple[float, ...]]()
     for path in sorted((location.path, *members)):
         file = Location(path, location.options)
         with naming(file, unless=location):
-            header = header_of(file)
-            # An archive may hold a slice twice.
-            identity = f"{header.get('SOPInstanceUID', path)} {header.get('ImagePositionPatient')}"
-            for frame in frames_of(file, header) if identity not in seen else ():
-                kinds.setdefault(_kind(frame), []).append(frame)
-            seen.add(identity)
+            for frame in frames_of(file, header := header_of(file)):
+                kind, place = _kind(frame, grids), frame.numbers("ImagePositionPatient", 3)
+                # An archive may hold a slice twice, and an anonymiser may give all one UID.
+                identity = (str(header.get("SOPInstanceUID", path)), kind, place, frame.time)
+                if identity not in seen:
+                    kinds.setdefault(kind, []).append(frame)
+                seen.add(identity)
     parts = sorted(kinds.values(), key=lambda frames: min(frame.time for frame in frames))
     # A description is free text, and may name the patient.
     number = parts[0][0].numbers("SeriesNumber", 1)

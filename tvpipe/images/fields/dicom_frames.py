@@ -18,8 +18,8 @@ logging.getLogger("pydicom").setLevel(logging.CRITICAL)
 _IN_TIME = (
     "TemporalPositionIdentifier",
     "TemporalPositionIndex",
-    "TriggerTime",
     "AcquisitionNumber",
+    "TriggerTime",
     "InstanceNumber",
 )
 _TAGS = (
@@ -33,6 +33,7 @@ _TAGS = (
     ),
     *("ImagePositionPatient", "ImageOrientationPatient", "PixelSpacing", "ImagerPixelSpacing"),
     *("SliceThickness", "GridFrameOffsetVector", "FrameTime", "RepetitionTime", *_IN_TIME),
+    *("SpacingBetweenSlices", "SliceVector", "DetectorInformationSequence", "ScanningSequence"),
     *("Rows", "Columns", "NumberOfFrames", "SamplesPerPixel", "PhotometricInterpretation"),
     *("BitsAllocated", "BitsStored", "PixelRepresentation", "PixelPaddingValue"),
     *("RescaleSlope", "RescaleIntercept", "RescaleType", "Units", "DoseGridScaling", "DoseUnits"),
@@ -77,7 +78,8 @@ class Frame(NamedTuple):
             if element.VR == "SQ"
             for item in element.value
         )
-        values = (holder.get(keyword) for holder in (*nested, self.header))
+        detectors = self.header.get("DetectorInformationSequence") or ()
+        values = (holder.get(keyword) for holder in (*nested, self.header, *detectors))
         return next((value for value in values if value is not None and value != ""), default)
 
     def numbers(self, keyword: str, count: int) -> tuple[float, ...]:
@@ -96,10 +98,19 @@ class Frame(NamedTuple):
         corner, directions = self.numbers("ImagePositionPatient", 3), self.directions
         if not corner or directions is None:
             return None
-        offsets = np.ravel(np.array(self.header.get("GridFrameOffsetVector") or 0, float))
-        return np.asarray(
-            corner + directions[2] * (offsets[min(self.number, len(offsets) - 1)] - offsets[0])
-        )
+        return np.asarray(corner + directions[2] * self._offset)
+
+    @property
+    def _offset(self) -> float:
+        """From the first frame, in a file that gives only the position of that."""
+        if self.groups or self.get("FrameTime"):
+            return 0
+        if (grid := self.get("GridFrameOffsetVector")) is not None:
+            offsets = np.ravel(np.array(grid, float))
+            return float(offsets[min(self.number, len(offsets) - 1)] - offsets[0])
+        slices = np.ravel(self.get("SliceVector", ()))
+        index = slices[self.number] - 1 if self.number < len(slices) else self.number
+        return float(index * float(self.get("SpacingBetweenSlices", 0)))
 
     @property
     def line(self) -> tuple[float, float]:

@@ -5,7 +5,7 @@ import json
 import os
 import re
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import prod
 from typing import Any
 
@@ -14,6 +14,7 @@ import numpy as np
 from tvpipe.core.errors import ImageError
 from tvpipe.core.location import Location
 from tvpipe.images import cf
+from tvpipe.images.raw import ByteRanges
 from tvpipe.images.sizes import Sizes
 from tvpipe.images.stored import Stored
 
@@ -74,7 +75,7 @@ def _nodes(group: Any, path: str, seen: set[Any]) -> Iterator[tuple[str, Any, An
 
 def _is_image(node: Any) -> bool:
     sides = sum(length >= _LEAST_SIDE for length in getattr(node, "shape", None) or ())
-    return sides >= 2 and node.dtype.kind in "uifb" and node.attrs.get("CLASS") != b"PALETTE"
+    return sides >= 2 and node.dtype.kind in "uifbc" and node.attrs.get("CLASS") != b"PALETTE"
 
 
 def _signal(file: Any) -> str | None:
@@ -107,21 +108,55 @@ def _chosen(file: Any, dataset: str | None) -> str:
     raise ImageError(f"{cause}: choose with --dataset from {listed}" if images else cause)
 
 
-def _files_of(node: Any) -> list[str]:
-    """Those that hold a dataset's values."""
-    names = [each.file_name for each in node.virtual_sources()] if node.is_virtual else []
-    names += [name for name, *_ in node.external or ()]
+def _beside(node: Any, name: str) -> str:
     folder = os.path.dirname(node.file.filename)
-    return [
-        os.path.normpath(os.path.join(folder, name)) for name in dict.fromkeys(names) if name != "."
-    ]
+    return node.file.filename if name == "." else os.path.normpath(os.path.join(folder, name))
+
+
+def _sources(node: Any, depth: int = 0) -> Iterator[tuple[str, bool]]:
+    """Each file that holds some of a dataset's values, and whether it does hold them all."""
+    left = node.nbytes
+    for name, offset, size in node.external or ():
+        path, wanted = _beside(node, name), min(size, left)
+        left -= wanted
+        # HDF5 would look for those of a virtual dataset in the current folder.
+        yield path, not depth and os.path.isfile(path) and os.path.getsize(path) >= offset + wanted
+    mapped = node.virtual_sources() if node.is_virtual else ()
+    for name, dataset in dict.fromkeys((each.file_name, each.dset_name) for each in mapped):
+        path, below, is_there = _beside(node, name), [], False
+        with contextlib.suppress(OSError), _open(Location(path)) as file:
+            if is_there := hasattr(source := file.get(dataset), "shape") and depth < _MOST_DEPTH:
+                below = [(source.file.filename, True), *_sources(source, depth + 1)]
+        yield from [(path, is_there), *below]
+
+
+def _raw_reader(node: Any) -> Callable[[Any], np.ndarray]:
+    """For values in plain files, which HDF5 would look for in the current folder."""
+    slab, pieces, first = node.nbytes // len(node), [], 0
+    for name, offset, size in node.external:
+        if (size := min(size, node.nbytes - first * slab)) % slab:
+            raise ImageError("its external files must each hold whole planes")
+        pieces.append((Location(_beside(node, name)), offset, range(first, first + size // slab)))
+        first += size // slab
+
+    def read(index: Any) -> np.ndarray:
+        parts = []
+        for file, offset, own in pieces:
+            start, stop = max(index[0].start, own.start), min(index[0].stop, own.stop)
+            if start < stop:
+                window = (slice(start - own.start, stop - own.start), *index[1:])
+                shape = (len(own), *node.shape[1:])
+                parts.append(ByteRanges.of(file).window(offset, shape, node.dtype, window))
+        return np.concatenate(parts)
+
+    return read
 
 
 def other_members(location: Location) -> tuple[str, ...]:
     """The files that its images are linked from. None, if it cannot be read."""
     with contextlib.suppress(OSError, RuntimeError, KeyError, ValueError), _open(location) as file:
         images = (node for _, _, node in _nodes(file, "", {file.id}) if _is_image(node))
-        paths = (path for node in images for path in (node.file.filename, *_files_of(node)))
+        paths = (path for node in images for path in (node.file.filename, *dict(_sources(node))))
         return tuple(
             path for path in dict.fromkeys(map(os.path.abspath, paths)) if path != location.path
         )
@@ -130,9 +165,12 @@ def other_members(location: Location) -> tuple[str, ...]:
 
 def _check(node: Any, location: Location) -> None:
     """HDF5 reads what is not there as zeros."""
-    for path in _files_of(node):
-        if not (location.is_local and os.path.isfile(path)):
-            raise ImageError(f"its data lie in {os.path.basename(path)}, which cannot be opened")
+    if not location.is_local and (node.is_virtual or node.external):
+        raise ImageError("its data lie in other files, which cannot be opened unless on disk")
+    for path, is_whole in _sources(node):
+        if not is_whole:
+            name = os.path.basename(path)
+            raise ImageError(f"its data lie in {name}, which cannot be opened or lacks some")
     if prod(node.chunks or ()) * node.dtype.itemsize > _LARGEST_CHUNK:
         raise ImageError(f"its chunks of {node.chunks} are over the limit of 4 GiB each")
     if (
@@ -194,8 +232,10 @@ def open_series(location: Location, dataset: str | None) -> list[Stored]:
     details |= vars(_sizes(node, attributes, names, axes))
     details |= {"windowed": not is_coarse, "by_plane": prod(block[:-2]) == 1}
 
+    values_at = _raw_reader(node) if node.external else node.__getitem__
+
     def read(index: Any) -> np.ndarray:
-        return np.asarray(node[index])
+        return np.asarray(values_at(index))
 
     weakref.finalize(read, file.close)
     return [Stored(node.shape, axes, node.dtype, read, block, details=details)]

@@ -93,5 +93,7 @@ def open_series(location: Location) -> list[Stored]:
     def read(index: Region) -> np.ndarray:
         return data.plain().window(offset, shape, dtype, index)
 
-    details = _details(header, axes, is_volume) | {"windowed": not data.is_packed}
+    details = _details(header, axes, is_volume or header["ispg"] > 0) | {
+        "windowed": not data.is_packed
+    }
     return [Stored(shape, "".join(letters), dtype, read, (1,) * len(shape), details=details)]
