@@ -136,3 +136,29 @@ def test_a_stuck_read_is_named_and_then_fails_alone():
         released.set()
     assert "made no progress for 5 s" in manifest("out")["a.tif"]["error"]
     assert "stalled: reading" in Path("out/tvpipe.log").read_text()
+
+
+def test_names_are_as_on_disk_and_a_query_reaches_every_chunk():
+    for number in range(1, 13):
+        tifffile.imwrite(f"www/in/é s {number}.tif", PICTURE[:20] // number)
+    zarr.create_array("www/a.zarr", data=PICTURE, chunks=(100, 100))
+    with serving("www") as server:
+        server.fault = lambda path, _: 403 * (".zarr" in path and not path.endswith("?key=1"))
+        assert run([f"{server.url}/in", f"{server.url}/a.zarr?key=1"], stack="z") == (2, 0, 0)
+        assert list(job(f"{server.url}/in/é s 2*", "one", lam=9)) == ["é s 2.tif.ome.zarr"]
+    assert (pixels("out/é s 1.tif.ome.zarr")[11] == PICTURE[:20] // 12).all()
+    assert (pixels("out/a.zarr.ome.zarr") == PICTURE).all()
+
+
+def test_a_closed_subfolder_fails_by_name_and_a_passing_fault_is_waited_out():
+    for name in "closed", "shaky":
+        Path(f"www/in/{name}").mkdir()
+        tifffile.imwrite(f"www/in/{name}/a.tif", PICTURE)
+    faults = [503]
+    with serving("www") as server:
+        server.fault = lambda path, _: (
+            403 if "closed" in path else faults and path.endswith("shaky/") and faults.pop()
+        )
+        assert run(f"{server.url}/in", retries=0) == (1, 1, 0)
+    assert not faults
+    assert "403" in manifest("out")["closed"]["error"]

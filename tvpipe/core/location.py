@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import IO, Any, Self
+from urllib.parse import quote, unquote
 
 from tvpipe.core.errors import SettingsError, from_storage, probing
 from tvpipe.core.remote import RemoteFile, details_of, is_http
@@ -63,6 +64,9 @@ class Location:
         return self.path if self.is_local else without_secrets(self.path)
 
     def __truediv__(self, name: str) -> Self:
+        if is_http(self.path):
+            base, mark, query = self.path.partition("?")
+            return type(self)(f"{base.rstrip('/')}/{quote(name)}{mark}{query}", self.options)
         return type(self)(f"{self.path.rstrip('/')}/{name}", self.options)
 
     @property
@@ -71,7 +75,10 @@ class Location:
 
     @property
     def name(self) -> str:
-        return os.path.basename(str(self))
+        name = os.path.basename(str(self))
+        # An escaped slash or dots must not lead out of an output folder.
+        plain = unquote(name) if is_http(self.path) else name
+        return name if "/" in plain or "\0" in plain or plain in (".", "..") else plain
 
     @property
     def parent(self) -> Self:
@@ -112,16 +119,17 @@ class Location:
             if (
                 is_unlisted
                 and self.name not in ZARR_MARKERS
-                and any(self._has(m) for m in ZARR_MARKERS)
+                and any(self.has(m) for m in ZARR_MARKERS)
             ):
                 return "directory"
             if isinstance(error, FileNotFoundError):
                 return None
             raise
 
-    def _has(self, name: str) -> bool:
+    @probing()
+    def has(self, name: str) -> bool:
         with contextlib.suppress(OSError):
-            return "?" not in self.path and bool((self / name).details())
+            return bool((self / name).details())
         return False
 
     def exists(self) -> bool:
@@ -135,6 +143,8 @@ class Location:
         """Of a remote folder: what the store says of each entry, by name."""
         if not (is_http(self.path) or self.is_dir()):
             return {}
+        if is_http(self.path) and "?" in self.path:
+            raise FileNotFoundError(errno.ENOENT, "a URL with a query has no index page")
         own = self.fs._strip_protocol(self.path).rstrip("/")
         with from_storage():
             found = self.fs.ls(f"{self.path}/" if is_http(self.path) else self.path, detail=True)
@@ -143,7 +153,7 @@ class Location:
         )
         # An index page also has links that sort it, or lead elsewhere.
         return {
-            path.rpartition("/")[2]: entry
+            (Location(path).name if is_http(own) else path.rpartition("/")[2]): entry
             for path, entry in paths
             if path != own
             and not (is_http(own) and ("?" in path or path.rpartition("/")[0] != own))

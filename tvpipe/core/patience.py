@@ -6,8 +6,9 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 from tvpipe.core.errors import Stuck
@@ -102,8 +103,22 @@ def guarded(file: object, work: Callable[[], T]) -> T:
     return future.result()
 
 
+def in_background(work: Callable[[], T]) -> Future[T]:
+    """On a thread that is not waited for at exit."""
+    future, reader = Future[T](), _Reader()
+    reader.requests.put((partial(contextvars.copy_context().run, work), future))
+    return future
+
+
 def side_by_side(work: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
     """For requests to a store, each under the caller's limit."""
-    context = contextvars.copy_context()
-    with ThreadPoolExecutor(16) as pool:
-        return list(pool.map(lambda item: context.copy().run(work, item), items))
+    context, requests = contextvars.copy_context(), queue.SimpleQueue[Any]()
+    futures = []
+    for item in items:
+        futures.append(future := Future[T]())
+        requests.put((partial(context.copy().run, work, item), future))
+    # Not a pool, whose stuck threads would be waited for at exit.
+    for _ in futures[:16]:
+        requests.put(None)
+        threading.Thread(target=_serve, args=(requests,), daemon=True).start()
+    return [future.result() for future in futures]

@@ -41,12 +41,11 @@ async def _request(fs: Any, url: str, start: int, stop: int, whole: IO[bytes]) -
     session = await fs.set_session()
     async with session.get(fs.encode_url(url), headers=headers, **options) as response:
         response.raise_for_status()
-        if response.status == 206:
-            return bytes(await response.read())
+        part = io.BytesIO() if response.status == 206 else None
         async for piece in response.content.iter_chunked(2**20):
-            whole.write(piece)
+            (part or whole).write(piece)
             progressed()
-    return None
+    return None if part is None else part.getvalue()
 
 
 class _Content:

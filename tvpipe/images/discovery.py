@@ -7,19 +7,23 @@ import hashlib
 import os
 import re
 import stat
+import time
 import zlib
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
+from urllib.parse import quote
 
-from tvpipe.core.errors import from_storage
+from tvpipe.core.errors import StorageError, from_storage
 from tvpipe.core.location import ZARR_MARKERS, Location
 from tvpipe.core.patience import guarded, progressed, side_by_side
 from tvpipe.core.remote import is_http
 from tvpipe.images.readers import SUFFIXES, by_name, suffix_in
+
+T = TypeVar("T")
 
 STATE_FOLDER = ".tvpipe"
 _UNREADABLE = "0-unreadable"
@@ -154,7 +158,7 @@ def version_of(location: Location, members: Sequence[str] = ()) -> str:
     try:
         if location.is_local:
             return _version(location, members, location.is_dir())
-        return guarded(location, lambda: _version(location, members, location.is_dir()))
+        return _asked(location, lambda: _version(location, members, location.is_dir()))
     except OSError:
         # Reading it will fail too, and say why.
         return _UNREADABLE
@@ -191,7 +195,7 @@ class Discovery:
         ]
 
     def _is_image(self, location: Location) -> bool:
-        reader = None if _is_special(location) else by_name(location)
+        reader = None if _is_special(location) else _asked(location, partial(by_name, location))
         if reader and reader.is_installed:
             return True
         kind = suffix_in(location.name) or (reader.name if reader else _NO_EXTENSION)
@@ -201,7 +205,7 @@ class Discovery:
 
     def add(self, location: Location) -> None:
         """A path that exists is never a pattern: names may hold brackets."""
-        if location.exists():
+        if _asked(location, location.exists):
             self._visit(location, "", named=True)
             return
         parts = location.path.split("/")
@@ -256,7 +260,7 @@ class Discovery:
             self.passed_over.update(["hidden"] * (location.name != STATE_FOLDER))
         elif not named and self._is_other_result(location):
             self.passed_over["earlier results"] += 1
-        elif not (known["type"] == "directory" if known else location.is_dir()):
+        elif not (known["type"] == "directory" if known else _asked(location, location.is_dir)):
             if named or self._is_image(location):
                 self.images.append(
                     Found(
@@ -269,7 +273,9 @@ class Discovery:
     def _visit_folder(self, folder: Location, name: str) -> None:
         try:
             entries = dict(_entries(folder))
-        except PermissionError:
+        except OSError as error:
+            if not (name or isinstance(error, PermissionError)):
+                raise
             # As an image it fails by name, which is better than passing over it.
             self.images.append(Found(folder, name or folder.name, _UNREADABLE))
             return
@@ -290,7 +296,9 @@ class Discovery:
         before = len(self.images)
         for entry, known in entries.items():
             progressed()
-            self._visit(folder / entry, f"{name}/{entry}" if name else entry, known=known)
+            self._visit(
+                _child(folder, entry, known), f"{name}/{entry}" if name else entry, known=known
+            )
         if self.passed_over[_NO_EXTENSION]:
             self._add_strays(folder, name, entries, self.images[before:])
 
@@ -319,31 +327,52 @@ def _is_special(location: Location) -> bool:
     )
 
 
+def _asked(location: Location, question: Callable[[], T]) -> T:
+    """Of a store. Its passing faults are waited out, for 0.5, 1 and 2 s."""
+    for pause in (0.5, 1, 2) * (not location.is_local):
+        try:
+            return guarded(location, question)
+        except StorageError as error:
+            if error.errno == errno.EACCES:
+                raise
+        time.sleep(pause)
+    return guarded(location, question)
+
+
 def _entries(folder: Location) -> Iterator[tuple[str, dict[str, Any] | None]]:
     if folder.is_local:
         # Links last, so that a folder is met under its own name first.
         found = sorted(os.scandir(folder.path), key=lambda entry: (entry.is_symlink(), entry.name))
         return ((entry.name, None) for entry in found)
     if not is_http(folder.path):
-        return iter(folder.listing().items())
+        return iter(_asked(folder, folder.listing).items())
     try:
-        listing = folder.listing()
+        listing = _asked(folder, folder.listing)
     except OSError as error:
         if error.errno not in (errno.ENOENT, errno.EACCES):
             raise
         # With no index pages, a Zarr store shows only its metadata.
-        names = [name for name in (*ZARR_MARKERS, ".zattrs") if (folder / name).exists()]
-        listing = {name: {"type": "file"} for name in names}
+        names = _asked(folder, lambda: list(filter(folder.has, (*ZARR_MARKERS, ".zattrs"))))
+        if not names:
+            raise
+        listing = {name: {"type": "file", "name": (folder / name).path} for name in names}
 
-    def asked(name: str) -> dict[str, Any]:
+    def described(name: str) -> dict[str, Any]:
         """An index page gives no size and no date."""
-        with contextlib.suppress(OSError):
-            return (
-                listing[name] if listing[name]["type"] == "directory" else (folder / name).details()
-            )
-        return listing[name]
+        entry = listing[name]
+        if entry["type"] != "directory":
+            with contextlib.suppress(OSError):
+                return _asked(file := _child(folder, name, entry), file.details)
+        return entry
 
-    return zip(listing, side_by_side(asked, listing), strict=True)
+    return zip(listing, side_by_side(described, listing), strict=True)
+
+
+def _child(folder: Location, name: str, entry: dict[str, Any] | None) -> Location:
+    """Servers differ in what they escape, and a record names an input as its server did."""
+    if entry and is_http(folder.path):
+        return Location(entry["name"].rstrip("/"), folder.options)
+    return folder / name
 
 
 def _matches(root: Location, pattern: str) -> list[tuple[Location, str]]:
@@ -357,7 +386,17 @@ def _matches(root: Location, pattern: str) -> list[tuple[Location, str]]:
         ]
     else:
         prefix = root.fs._strip_protocol(root.path)
-        names = [path[len(prefix) :].strip("/") for path in root.fs.glob(f"{root.path}/{pattern}")]
+        is_web = is_http(root.path)
+        wanted = f"{root.path}/{quote(pattern, '/*?[]!%') if is_web else pattern}"
+        paths_found = _asked(root, partial(root.fs.glob, wanted))
+        names = [path[len(prefix) :].strip("/") for path in paths_found]
+        if is_web:
+            found = (Location(f"{root.path}/{name}", root.options) for name in sorted(names))
+            plain = (
+                "/".join(Location(f"{root.path}/{p}").name for p in name.split("/"))
+                for name in sorted(names)
+            )
+            return [(file, name) for file, name in zip(found, plain, strict=True) if name]
     return [(root / name, name) for name in sorted(names) if name not in ("", ".")]
 
 
@@ -366,7 +405,9 @@ def discover(inputs: Sequence[Location], output: Location | None = None) -> Disc
     found = Discovery(output)
     for location in inputs:
         try:
-            guarded(location, partial(found.add, location))
+            # A store's requests are guarded one by one, so that one file cannot stop the rest.
+            work = partial(found.add, location)
+            guarded(location, work) if location.is_local else work()
         except Exception as error:  # Each storage driver has its own kinds.
             found.problems.append(f"{location}: {getattr(error, 'strerror', None) or error}")
     first: dict[str, Found] = {}

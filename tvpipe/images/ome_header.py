@@ -6,10 +6,12 @@ import struct
 from collections.abc import Iterator
 from functools import lru_cache
 from math import prod
+from urllib.parse import quote
 from xml.etree import ElementTree
 
 from tvpipe.core.errors import ImageError
 from tvpipe.core.location import Location
+from tvpipe.core.remote import is_http
 
 _MOST_XML = 2**28
 _PLANES_ALWAYS_ALLOWED = 2**20
@@ -45,8 +47,9 @@ def _others(root: ElementTree.Element, location: Location) -> dict[str, str]:
     names = {
         e.text or "": e.get("FileName") for e in _named(root, "UUID") if e.text != root.get("UUID")
     }
+    escaped = quote if is_http(location.path) else str
     paths = {
-        key: scheme + mark + os.path.normpath(os.path.join(folder, name))
+        key: scheme + mark + os.path.normpath(os.path.join(folder, escaped(name)))
         for key, name in names.items()
         if name
     }

@@ -39,9 +39,7 @@ class Stack:
         axis: str,
         open_file: Callable[[Location], Image],
     ) -> None:
-        names = numbering.in_order(
-            [location.name, *(path.rpartition("/")[2] for path in others)], axis
-        )
+        names = numbering.in_order([location.name, *(Location(path).name for path in others)], axis)
         self._files = [location.parent / name for name in names]
         self._location, self._axis = location, AXES.index(axis)
         self._open = lru_cache(_MOST_OPEN)(open_file)

@@ -4,13 +4,19 @@ import asyncio
 import contextlib
 import errno
 from collections.abc import AsyncIterator
+from functools import partial
 from typing import Any
 
 from zarr.storage import FsspecStore, WrapperStore
 
 from tvpipe.core.errors import from_storage
 from tvpipe.core.location import Location
+from tvpipe.core.patience import in_background
 from tvpipe.core.remote import is_http
+
+
+def _aside(work: Any, *arguments: Any) -> asyncio.Future[Any]:
+    return asyncio.wrap_future(in_background(partial(work, *arguments)))
 
 
 class _Remote(WrapperStore[Any]):
@@ -18,13 +24,15 @@ class _Remote(WrapperStore[Any]):
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         with contextlib.suppress(FileNotFoundError), from_storage():
-            if byte_range is None or not is_http(self.location.path):
+            if not is_http(self.location.path):
                 return await self._store.get(key, prototype, byte_range)
-            return prototype.buffer.from_bytes(await asyncio.to_thread(self._part, key, byte_range))
+            return prototype.buffer.from_bytes(await _aside(self._part, key, byte_range))
         return None
 
     def _part(self, key: str, part: Any) -> bytes:
         """fsspec would take the whole answer of a server that has no ranges for the part."""
+        if part is None:
+            return (self.location / key).read_bytes()
         with (self.location / key).open() as file:
             start = (
                 file.seek(-part.suffix, 2)
@@ -34,13 +42,13 @@ class _Remote(WrapperStore[Any]):
             return file.read(part.end - start if hasattr(part, "end") else -1)
 
     async def exists(self, key: str) -> bool:
-        return await asyncio.to_thread((self.location / key).exists)
+        return await _aside((self.location / key).exists)
 
     async def list_dir(self, prefix: str) -> AsyncIterator[str]:  # type: ignore[override]
         folder = self.location / prefix if prefix else self.location
         # A web server that has no index pages refuses in one way or another.
         try:
-            names = await asyncio.to_thread(folder.names)
+            names = await _aside(folder.names)
         except OSError as error:
             if not (is_http(folder.path) and error.errno == errno.EACCES):
                 raise
@@ -53,6 +61,9 @@ def store_at(location: Location) -> Any:
     if location.is_local:
         return location.path
     options = {"use_listings_cache": False, **location.options}
-    store = _Remote(FsspecStore.from_url(location.path, options, read_only=True))
+    # fsspec would take "::" in a name for a chain of URLs, and zarr would show a query.
+    inner = FsspecStore.from_url(str(location).partition("::")[0], options, read_only=True)
+    inner.path = inner.fs._strip_protocol(str(location))
+    store = _Remote(inner)
     store.location = location
     return store
