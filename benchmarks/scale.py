@@ -1,5 +1,6 @@
 """What a large job asks of the scheduler, the object store and the client."""
 
+import gc
 import io
 import re
 import subprocess
@@ -10,6 +11,7 @@ from collections import Counter
 from functools import partial
 from pathlib import Path
 
+import dask
 import fsspec
 import numpy as np
 import psutil
@@ -34,8 +36,13 @@ from tvpipe.restore.job import Job
 THREADS, SIDE = 1000, 10**6
 
 
+def sleep_for(seconds, _tile):
+    time.sleep(seconds)
+
+
 def simulation(folder):
     """The tile stage of a terapixel image, on a real scheduler and client. Tiles only sleep."""
+    gc.set_threshold(100_000)  # As the command line does.
     f = noisy_camera(2048)
     lam = tvpipe.denoise(f).lam
     tile = best_time(lambda: tvpipe.denoise(f, lam=lam, tv="directional", sigma=20, tile=2048))
@@ -43,15 +50,15 @@ def simulation(folder):
     tiling = Tiling((1, 1, 1, SIDE, SIDE), (1, 2048, 2048))
     job = Job(Denoise(), None, None, None, tiling, FileLedger(output.state))
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": 0}
-    engine = LocalCluster(n_workers=4, threads_per_worker=THREADS // 4, **options)
+    # As in tvpipe's own workers. Sampling 1,000 threads would take most of this machine.
+    with dask.config.set({"distributed.worker.profile.enabled": False}):
+        engine = LocalCluster(n_workers=4, threads_per_worker=THREADS // 4, **options)
     with engine, Client(engine) as client, locked(output, dict):
         cluster, ended = Cluster(client, 60), []
         cluster.check_workers([])
         client.run(lambda: __import__("tvpipe.batch.tasks") and None)
         queue, start = TaskQueue(cluster, Workplace(output), Progress()), time.perf_counter()
-        Staged(
-            queue, job.each_tile("round0", partial(lambda s, _: time.sleep(s), tile)), ended.append
-        ).advance()
+        Staged(queue, job.each_tile("round0", partial(sleep_for, tile)), ended.append).advance()
         queue.run(lambda: None)
         seconds, tasks = time.perf_counter() - start, engine.scheduler.n_tasks
     assert ended == [None]

@@ -34,7 +34,7 @@ class KillsWorkers(TvpipeError):
         )
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Call:
     run: Callable[[], Any]
     on_end: Callable[[Any], None]
@@ -134,8 +134,8 @@ class TaskQueue:
     def _submit(self, bundles: list[list[Call]]) -> None:
         keys = [f"{PREFIX}{uuid.uuid4().hex}" for _ in bundles]
         sealed = [
-            tasks.Sealed(self.place, self._topic, [(c.run, c.retry) for c in calls])
-            for calls in bundles
+            tasks.Sealed.of(key, self.place, self._topic, [(c.run, c.retry) for c in calls])
+            for key, calls in zip(keys, bundles, strict=True)
         ]
         try:
             futures = self.client.map(tasks.unseal, sealed, key=keys) if bundles else []

@@ -63,29 +63,40 @@ def _tell_of_stall(topic: str, file: str, begins: bool) -> None:
 
 @dataclass(frozen=True, repr=False)
 class Sealed:
-    """A task that Dask neither looks into nor prints: it may hold storage credentials."""
+    """A task that Dask neither looks into nor prints.
 
-    place: Workplace
-    topic: str
-    calls: list[tuple[Callable[[], Any], bool]]
-    """Each with whether it may be tried again."""
+    It may hold storage credentials, and to hash its parts would take longer than to schedule it.
+    """
 
-    def _make(self, work: Callable[[], Any], retry: bool) -> Any:
-        try:
-            _check_this_worker(self.place)
-            return patiently(work, self.place, retry)
-        except Exception as error:
-            return Raised.of(error)
+    key: str
+    content: bytes
 
-    def __call__(self) -> tuple[list[Any], float]:
-        """What each call returned, and the seconds that they took."""
-        began = time.monotonic()
-        with limited(self.place.read_timeout, partial(_tell_of_stall, self.topic)):
-            return [self._make(*call) for call in self.calls], time.monotonic() - began
+    @classmethod
+    def of(
+        cls, key: str, place: Workplace, topic: str, calls: list[tuple[Callable[[], Any], bool]]
+    ) -> "Sealed":
+        """Each call comes with whether it may be tried again."""
+        from distributed.protocol.pickle import dumps
+
+        return cls(key, dumps((place, topic, calls)))
+
+    def __dask_tokenize__(self) -> str:
+        return self.key
+
+
+def _make(place: Workplace, work: Callable[[], Any], retry: bool) -> Any:
+    try:
+        _check_this_worker(place)
+        return patiently(work, place, retry)
+    except Exception as error:
+        return Raised.of(error)
 
 
 def unseal(task: Sealed) -> tuple[list[Any], float]:
-    return task()
+    """What each call returned, and the seconds that they took."""
+    began, (place, topic, calls) = time.monotonic(), pickle.loads(task.content)
+    with limited(place.read_timeout, partial(_tell_of_stall, topic)):
+        return [_make(place, *call) for call in calls], time.monotonic() - began
 
 
 def end(setup: Setup, inputs: list[Built]) -> list[Ended]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from math import prod
 
 import numpy as np
@@ -68,7 +69,7 @@ class Tiling:
     tile: Shape
     """Its size in z, y and x."""
 
-    @property
+    @cached_property
     def counts(self) -> Shape:
         """Tiles along t, z, y and x."""
         spatial = (-(-n // size) for n, size in zip(self.shape[2:], self.tile, strict=True))
@@ -86,7 +87,11 @@ class Tiling:
         return (slice(t, t + 1), slice(0, self.shape[1]), *spatial)
 
     def pixels(self, index: int) -> int:
-        return prod(extent(self.core(index))[2:])
+        count = 1
+        for axis in (2, 1, 0):
+            index, place = divmod(index, self.counts[axis + 1])
+            count *= min(self.tile[axis], self.shape[axis + 2] - place * self.tile[axis])
+        return count
 
     def neighbours(self, index: int, volume: bool) -> dict[Side, int]:
         counts = self.counts

@@ -10,7 +10,7 @@ import numpy as np
 T = TypeVar("T")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Task:
     run: Callable[[], Any]
     pixels: int = 0
