@@ -17,7 +17,7 @@ lint: $(VENV)/has-dev
 	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/has-bench
-	for name in kernels quality regularisers papers pipeline stacks overheads scale crashes; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in kernels quality regularisers papers pipeline preview stacks overheads scale crashes; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

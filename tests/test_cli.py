@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -10,8 +11,13 @@ import psutil
 import pytest
 import tifffile
 from PIL import Image
+from typer.main import get_command
+from typer.testing import CliRunner
 
 from tests.helpers import ROOT, TVPIPE, cli, manifest, noisy_camera, pixels, wait_for
+from tvpipe.cli.commands import app
+from tvpipe.cli.display import megapixels
+from tvpipe.cli.help import EXAMPLES
 
 
 @pytest.mark.parametrize("command", [[], ["denoise"], ["run"]])
@@ -130,3 +136,20 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     assert all(record["psnr"] > 33 for record in records.values())
     assert records["scan.tif.ome.zarr"]["tiles"] > 1
     assert Image.open("tvpipe-demo/before-after.png").width > 1000
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_help_is_plain_and_ends_with_examples_that_parse(name):
+    text = CliRunner().invoke(app, [name, "--help"][name == "tvpipe" :]).output
+    assert not re.search(r"<\w+|\]\.\.\.", text)
+    for example in text.partition("Examples:\n")[2].splitlines() or [None]:
+        _, command, *arguments = example.split()
+        get_command(app).commands[command].make_context(command, arguments)
+
+
+def test_a_decimal_comma_is_named_and_a_dry_run_that_can_do_nothing_fails():
+    np.save("a.npy", noisy_camera(20, 20))
+    said = cli("denoise", "a.npy", "-o", "out", "--sigma", "2,5", "--dry-run", code=1)
+    assert "decimal comma, write a point, as in 2.5" in said
+    assert "as in 0.5" in cli("denoise", "a.npy", "-o", "out", "--strength", "0,5", code=2)
+    assert (megapixels(400), megapixels(12.34e6)) == ("0.0004", "12.3")

@@ -5,16 +5,30 @@ import shlex
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 from skimage import data
 
-from tests.helpers import ROOT, cli
+from tests.helpers import ROOT, cli, noisy_camera
 from tvpipe.core.recipe import Recipe
 from tvpipe.core.steps import STEPS
 from tvpipe.outputs.manifest import FIELDS
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+
+
+def write_samples():
+    planes = np.stack([noisy_camera(64, 64, seed) for seed in range(6)])
+    for folder in "stacks", "slices", "scenes", "terrain":
+        Path(folder).mkdir()
+    tifffile.imwrite("stacks/a.tif", planes[:2], imagej=True, metadata={"axes": "CYX"})
+    for number, plane in enumerate(planes):
+        tifffile.imwrite(f"slices/{number}.tif", plane)
+    for folder in "scenes", "terrain":
+        tifffile.imwrite(f"{folder}/a.tif", planes[0])
+        Path(f"{folder}/a.tfw").write_text("10\n0\n0\n-10\n500\n900\n")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -25,6 +39,7 @@ def test_a_page(page):
 
     Path("photos").mkdir()
     Image.fromarray(data.astronaut()[:96, 150:270]).save("photos/a.png")
+    write_samples()
     shutil.copytree(ROOT / "pipelines", "pipelines")
     commands = [
         shlex.split(line, comments=True) for line in re.findall(r"(?m)^    tvpipe (.*)", text)

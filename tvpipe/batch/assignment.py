@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from tvpipe.core.image import ImageInfo
+from tvpipe.core.image import AXES, ImageInfo
+from tvpipe.core.part import parse_part
 from tvpipe.core.recipe import Recipe
 from tvpipe.core.spacing import Spacing
 from tvpipe.core.version import __version__
@@ -17,6 +18,9 @@ from tvpipe.outputs.folder import OutputFolder
 from tvpipe.outputs.manifest import Record, new_record
 from tvpipe.outputs.watch import fingerprint
 from tvpipe.stores.formats import Format, for_floats, format_for, possible
+
+if TYPE_CHECKING:
+    from tvpipe.restore.collection import Collection
 
 
 def opened(found: Found, version: str, settings: Mapping[str, Any]) -> ImageFile:
@@ -30,6 +34,7 @@ def opened(found: Found, version: str, settings: Mapping[str, Any]) -> ImageFile
         stack=settings.get("stack") if found.is_stack else None,
         dataset=settings.get("dataset"),
         spacing=Spacing.parse(settings["spacing"]) if settings.get("spacing") else None,
+        part=parse_part(settings["region"]) if settings.get("region") else (),
     )
 
 
@@ -61,6 +66,7 @@ class Setup(Workplace):
     """Tells this run's records from those of others."""
     memory: int | None = None
     """Bytes for each thread."""
+    collection: "Collection | None" = None
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -128,9 +134,12 @@ class Assignment:
         same_axes = (
             like.axes
             and len(like.axes) == len(plain.info.axes)
-            and plain.info.shape != like.info.shape
+            and plain.info.shape != replace(like, part=()).info.shape
         )
-        return replace(plain, axes=like.axes) if same_axes else plain
+        plain = replace(plain, axes=like.axes) if same_axes else plain
+        # One plane may serve every frame and slice.
+        cut = (each for each in like.part if plain.info.shape[AXES.index(each.axis)] > 1)
+        return replace(plain, part=tuple(cut)) if like.part else plain
 
     def record(self, setup: Setup, **values: Any) -> Record:
         source, settings = str(self.source.location), setup.settings

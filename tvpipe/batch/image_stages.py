@@ -64,6 +64,7 @@ def check(setup: Setup, assignment: Assignment, image: ImageFile) -> None:
     for step in setup.recipe.steps:
         for name in ("lam", "sigma") if isinstance(step, Restore) else ():
             per_channel(name, getattr(step, name, None) or (1,), image.info)
+    image = replace(image, part=())
     for role in assignment.companions:
         companion = assignment.companion(setup, role, image)
         assert companion is not None
@@ -161,20 +162,32 @@ class ImageStages:
         is_copied = self.image.info.labels is not None
         return None if is_copied else self.assignment.companion(self.setup, role, self.image)
 
+    def _job(self, number: int, source: Source, sink: Pyramid) -> Stages[Job[Any]]:
+        step, image = self.setup.recipe.steps[number], self.image.info
+        mask = yield from self._readable_companion(Role("mask", number), sink.tile)
+        weights = yield from self._readable_companion(Role("weights", number), sink.tile)
+        step = step.model_copy(update={"data_range": step.data_range or image.data_range})
+        tiling, ledger = Tiling(image.shape, sink.tile), self.draft.ledger(f"step{number}")
+        shared = None if number else self.setup.collection
+        return Job(step, source, sink, sink.info, tiling, ledger, weights, mask, self.name, shared)
+
+    def _readable_companion(self, role: Role, tile: Shape) -> Stages[Source | None]:
+        return self._readable(self._companion(role), str(role), tile)
+
     def _run_steps(self, source: Source, sinks: list[Pyramid]) -> Stages[list[Outcome]]:
-        outcomes, image = [], self.image.info
-        for number, (step, sink) in enumerate(zip(self.setup.recipe.steps, sinks, strict=True)):
-            companions = {}
-            for role in Role("mask", number), Role("weights", number):
-                file = self._companion(role)
-                companions[role.kind] = yield from self._readable(file, str(role), sink.tile)
-            step = step.model_copy(update={"data_range": step.data_range or image.data_range})
-            tiling, ledger = Tiling(image.shape, sink.tile), self.draft.ledger(f"step{number}")
-            weights, mask = companions["weights"], companions["mask"]
-            job = Job(step, source, sink, sink.info, tiling, ledger, weights, mask, self.name)
-            outcomes.append((yield from stages_of(job)))
+        outcomes = []
+        for number, sink in enumerate(sinks):
+            outcomes.append((yield from stages_of((yield from self._job(number, source, sink)))))
             source = sink
         return outcomes
+
+    def up_to(self, number: int) -> Stages[Job[Any]]:
+        """Run the steps before that one, and return its job."""
+        sinks = self._sinks(tiles := tiles_for(self.setup, self.image.info))
+        source = yield from self._readable(self.image, "input", tiles[0])
+        assert source is not None
+        yield from self._run_steps(source, sinks[:number])
+        return (yield from self._job(number, [source, *sinks][number], sinks[number]))
 
     def _copy_labels(self, result: Pyramid) -> Stages[None]:
         """Into the store, before its own metadata says that it is whole."""
@@ -209,9 +222,7 @@ class ImageStages:
         return {path: (yield from integrity.examine(place, checksum=place.is_local))}
 
     def _scores(self, result: Pyramid) -> Stages[dict[str, Any]]:
-        reference = yield from self._readable(
-            self._companion(Role("reference")), "reference", result.tile
-        )
+        reference = yield from self._readable_companion(Role("reference"), result.tile)
         if reference is None:
             return {}
         last = self.setup.recipe.steps[-1]

@@ -34,6 +34,8 @@ class Plan:
     amendments: dict[str, Verdict] = field(default_factory=dict)
     members: dict[str, str] = field(default_factory=dict)
     """Names that were given to single files, with the name of the set that each is part of."""
+    starts_over: bool = False
+    """It replaces every result, so nothing binds it to what was measured for those."""
 
     def commit(self) -> None:
         """Say what this run is to do. No result, and no record of one, is given up for that."""
@@ -50,6 +52,8 @@ class Plan:
         if setup.recipe.overwrite:
             self.history.overwriting = setup.settings_number
             self.history.save(folder)
+        if self.starts_over:
+            removal.discard(folder.collections / str(setup.settings_number))
 
     def conclude(self) -> None:
         """After a run that reached its end."""
@@ -166,4 +170,7 @@ def make_plan(request: Request) -> Plan:
         assignment = Assignment(source, name, {}, held.paths, digest(name) in drafts, held.endings)
         _decide(plan, request, holdings, assignment)
         plan.members |= {names[path]: name for path in source.members if path in names}
+    if afresh:
+        held_names = {name for name, held in holdings.held.items() if held.results}
+        plan.starts_over = held_names <= {each.name for each in plan.pending}
     return plan

@@ -185,11 +185,13 @@ def _compute(
             threads=len(plan.pending) // 16 + 1,
         ) as cluster,
     ):  # fmt: skip
+        from tvpipe.batch.collection import with_collection
         from tvpipe.batch.schedule import Schedule, weight
         from tvpipe.batch.task_queue import TaskQueue
 
         recording.enter_context(_recording(plan, progress))
         setup = replace(plan.setup, memory=cluster.memory())
+        setup = with_collection(setup, plan.pending, keep=True)
         progress.start(progress.images, sum(map(weight, plan.pending)))
         Schedule(TaskQueue(cluster, setup, progress), setup, plan.pending).run()
 

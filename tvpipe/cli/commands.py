@@ -8,11 +8,14 @@ import typer
 
 from tvpipe.cli import options as o
 from tvpipe.cli.errors import plain_errors
+from tvpipe.cli.help import Command, Group
 from tvpipe.core.version import __version__
 
 app = typer.Typer(
+    cls=Group,
     no_args_is_help=True,
     add_completion=False,
+    rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["--help", "-h"]},
 )
@@ -36,6 +39,10 @@ def _root(
     """Total variation denoising and inpainting for image archives and gigapixel scans."""
 
 
+def _command(command: Callable[..., None]) -> Any:
+    return app.command(cls=Command)(command)
+
+
 def _batch(recipe: Any, flags: dict[str, Any]) -> None:
     with plain_errors():
         from tvpipe.cli.job import run_job
@@ -49,6 +56,7 @@ _DENOISE = {
     "noise": o.Noise,
     "sigma": o.Sigma,
     "tune": o.Tune,
+    "tune_over": o.TuneOver,
     "anscombe": o.Anscombe,
 }
 _INPAINT = {"mask": o.Mask, "enclosed": o.Enclosed, "method": o.Method}
@@ -79,6 +87,7 @@ _AFTER = {
     "stack": o.Stack,
     "spacing": o.Spacing,
     "dataset": o.Dataset,
+    "region": o.Region,
     "nodata": o.Nodata,
     "format": o.Format,
     "quality": o.Quality,
@@ -92,17 +101,21 @@ _AFTER = {
 }
 
 
-def _batch_command(options: dict[str, Any]) -> Callable[[Callable[..., None]], Any]:
+def _batch_command(
+    options: dict[str, Any], without: tuple[str, ...] = ()
+) -> Callable[[Callable[..., None]], Any]:
     """Register a command that takes `options` as keywords. Typer reads them from its signature."""
 
     def register(command: Callable[..., None]) -> Any:
         *own, _ = signature(command).parameters.values()
         for name, kind in (_BEFORE | options | _AFTER).items():
+            if name in without:
+                continue
             default = False if get_args(kind)[0] is bool else None
             own.append(Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=kind))
         command.__signature__ = Signature(own)  # type: ignore[attr-defined]
         command.__annotations__ = {each.name: each.annotation for each in own}
-        return app.command()(command)
+        return _command(command)
 
     return register
 
@@ -111,6 +124,15 @@ def _batch_command(options: dict[str, Any]) -> Callable[[Callable[..., None]], A
 def denoise(**flags: Any) -> None:
     """Remove noise. Whatever you leave open is measured and chosen for each image."""
     _batch({"steps": ["denoise"]}, flags)
+
+
+@_batch_command({"output": o.PreviewFolder} | _DENOISE | _RESTORE, without=("overwrite", "dry_run"))
+def preview(**flags: Any) -> None:
+    """Try strengths and regularisers on a few crops. The first INPUT may be a RECIPE.yaml."""
+    with plain_errors():
+        from tvpipe.cli.preview import run_preview
+
+        run_preview(flags)
 
 
 @_batch_command(_INPAINT | _RESTORE)
@@ -127,13 +149,16 @@ def degrade(**flags: Any) -> None:
 
 @_batch_command(_INPAINT | _DENOISE | _RESTORE)
 def run(
-    recipe: Annotated[str, typer.Argument(metavar="RECIPE.yaml", show_default=False)], **flags: Any
+    recipe: Annotated[
+        str, typer.Argument(metavar="RECIPE.yaml", help="The steps and their options.")
+    ],
+    **flags: Any,
 ) -> None:
     """Run the steps of a recipe. An option overrides it, in every step that has that option."""
     _batch(recipe, flags)
 
 
-@app.command()
+@_command
 def status(
     out: o.Folder,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
@@ -146,7 +171,7 @@ def status(
         print_status(output_folder(out, config)[0], as_json)
 
 
-@app.command()
+@_command
 def verify(
     out: o.Folder, workers: o.Workers = None, scheduler: o.Scheduler = None, config: o.Config = None
 ) -> None:
@@ -160,7 +185,7 @@ def verify(
         )
 
 
-@app.command()
+@_command
 def report(out: o.Folder, config: o.Config = None) -> None:
     """Write a page that shows whether it worked, and which images to look at."""
     with plain_errors():
@@ -170,7 +195,7 @@ def report(out: o.Folder, config: o.Config = None) -> None:
         print(f"Report: {write_report(*output_folder(out, config))}")
 
 
-@app.command()
+@_command
 def demo(output: o.Output = "tvpipe-demo", workers: o.Workers = None) -> None:
     """Draw a few noisy samples, restore them, and show the result."""
     with plain_errors():

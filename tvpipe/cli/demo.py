@@ -1,5 +1,7 @@
 """The demo: draw samples, run the real job on them, and show what it did."""
 
+import numpy as np
+
 from tvpipe.cli.job import run_job
 from tvpipe.cli.status import output_folder
 from tvpipe.core.errors import SettingsError
@@ -8,7 +10,17 @@ from tvpipe.demo.samples import SAMPLES, draw_samples
 from tvpipe.images.formats import ImageFile
 from tvpipe.outputs import journal
 from tvpipe.report import write_report
-from tvpipe.report.crops import crops_of
+from tvpipe.report.crops import display_range, to_bytes, values_at
+
+
+def _crops(source: ImageFile, result: ImageFile) -> tuple[np.ndarray, np.ndarray]:
+    t, c, z, *plane = source.info.shape
+    middle = (slice(max(n - SIDE, 0) // 2, min((n + SIDE) // 2, n)) for n in plane)
+    region = (slice(t // 2, t // 2 + 1), slice(0, c), slice(z // 2, z // 2 + 1), *middle)
+    shown = slice(3 if source.info.rgb else 1)
+    before, after = (values_at(each, region)[shown, 0] for each in (source, result))
+    low, high = display_range(source.info, [after])["contrast"]
+    return to_bytes(before, low, high), to_bytes(after, low, high)
 
 
 def run_demo(output: str, workers: str | None) -> int:
@@ -32,10 +44,10 @@ def run_demo(output: str, workers: str | None) -> int:
     records, columns = {record["name"]: record for record in journal.records(folder)}, []
     for name in SAMPLES:
         record = records[name]
-        crops = crops_of(
-            ImageFile(samples / "noisy" / name), ImageFile(folder.root / record["output"]), SIDE
+        pair = _crops(
+            ImageFile(samples / "noisy" / name), ImageFile(folder.root / record["output"])
         )
-        columns.append((f"{name}: PSNR {record['psnr']:.1f} dB", crops.before, crops.after))
+        columns.append((f"{name}: PSNR {record['psnr']:.1f} dB", *pair))
     write_picture(picture, columns)
     print(f"Before and after: {picture}")
     print(f"Report: {write_report(folder, site)}")

@@ -5,6 +5,7 @@ import logging
 import sys
 from collections.abc import Iterator
 from datetime import timedelta
+from decimal import Decimal
 
 from tvpipe.batch.progress import Progress, log
 from tvpipe.core.repeat import every
@@ -16,13 +17,29 @@ def clock(seconds: float) -> str:
     return str(timedelta(seconds=round(seconds)))
 
 
+def size(count: float) -> str:
+    unit, name = (1e9, "GB") if count >= 1e9 else (1e6, "MB") if count >= 1e5 else (1e3, "kB")
+    return f"{count / unit:.{1 + (name == 'GB')}f} {name}"
+
+
+def megapixels(count: float) -> str:
+    """With two digits at least, so that little is not shown as none."""
+    millions = count / 1e6
+    return f"{millions:.1f}" if millions >= 1 else f"{Decimal(f'{millions:.2g}'):f}"
+
+
 def _describe(progress: Progress) -> str:
     if progress.activity != "working":
         return progress.activity
-    left = progress.seconds_left
-    rate = f"{progress.megapixels_a_second:.1f} megapixels/s, " if progress.pixels else ""
+    # A file may turn out to hold several images.
+    left, ended = progress.seconds_left, progress.done + progress.failed
+    rate = (
+        f"{megapixels(1e6 * progress.megapixels_a_second)} megapixels/s, "
+        if progress.pixels
+        else ""
+    )
     return (
-        f"{progress.fraction:4.0%}, {progress.done + progress.failed}/{progress.images} images, "
+        f"{progress.fraction:4.0%}, {ended}/{max(ended, progress.images)} images, "
         f"{rate}"
         f"{'?' if left is None else clock(left)} left"
     )

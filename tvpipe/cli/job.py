@@ -9,7 +9,7 @@ from tvpipe.batch.plan import make_plan
 from tvpipe.batch.progress import Progress
 from tvpipe.batch.request import Request, checked_request
 from tvpipe.batch.run import check_format, run_request
-from tvpipe.cli.display import showing
+from tvpipe.cli.display import megapixels, showing, size
 from tvpipe.cli.errors import FAILED
 from tvpipe.core.recipe import RecipeLike
 from tvpipe.core.text import printable
@@ -26,11 +26,8 @@ _BY_ENDING = {
 }
 
 
-def _size(count: float) -> str:
-    return f"{count / 1e9:.2f} GB" if count >= 1e9 else f"{count / 1e6:.1f} MB"
-
-
-def _print_estimate(request: Request) -> None:
+def _print_estimate(request: Request) -> int:
+    """Returns the exit code."""
     from tvpipe.batch.estimate import estimate
 
     plan = make_plan(request)
@@ -51,14 +48,15 @@ def _print_estimate(request: Request) -> None:
         pixels, tiles = pixels + each.info.pixels, tiles + each.tiles
         memory, output = max(memory, each.memory), output + each.output_bytes
     print(
-        f"Images: {images} to do ({pixels / 1e6:.1f} megapixels), "
+        f"Images: {images} to do ({megapixels(pixels)} megapixels), "
         f"{len(plan.current)} up to date, {request.found.skipped} other files skipped"
     )
     for line in request.found.skipped_lines():
         print(printable(line))
     print(f"Tiles: {tiles}")
-    print(f"Memory a worker: about {_size(memory)}")
-    print(f"Output size: {_size(output)} before compression, in {request.folder.root}")
+    print(f"Memory a worker: about {size(memory)}")
+    print(f"Output size: {size(output)} before compression, in {request.folder.root}")
+    return 0 if images or plan.current else FAILED
 
 
 def _print_summary(progress: Progress, request: Request) -> None:
@@ -67,7 +65,9 @@ def _print_summary(progress: Progress, request: Request) -> None:
     counts += f", {progress.up_to_date} skipped as up to date"
     others = f", {progress.not_images} skipped as not images" if progress.not_images else ""
     rate = (
-        f" ({progress.pixels / 1e6 / progress.seconds:.1f} megapixels/s)" if progress.pixels else ""
+        f" ({megapixels(progress.pixels / progress.seconds)} megapixels/s)"
+        if progress.pixels
+        else ""
     )
     print(f"{counts}{others}, in {progress.seconds:.1f} s{rate}")
     for line in request.found.skipped_lines():
@@ -110,8 +110,7 @@ def run_job(recipe: RecipeLike, flags: dict[str, Any]) -> int:
     if notice := _folder_notice(request):
         print(printable(notice), file=sys.stderr)
     if dry_run:
-        _print_estimate(request)
-        return 0
+        return _print_estimate(request)
     with showing(progress):
         run_request(request, progress, own_process=True)
     _print_summary(progress, request)

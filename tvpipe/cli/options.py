@@ -44,6 +44,9 @@ Strength = Annotated[
     Text, _value(_MODEL, "NUMBER", "Scales the tuned smoothing: 2 is more, 0.5 less. Default: 1.")
 ]
 Tune = Annotated[Text, _value(_MODEL, "NAME", "How λ is chosen: sure (default) or discrepancy.")]
+TuneOver = Annotated[
+    Text, _value(_MODEL, "NAME", "image (default), or collection: one noise model and λ for all.")
+]
 Tv = Annotated[
     Text, _value(_MODEL, "NAME", "auto (default), isotropic, anisotropic, directional or tgv.")
 ]
@@ -115,6 +118,9 @@ Halo = Annotated[
 Output = Annotated[
     Text, _value(_FILES, "OUT", "The folder for results and the manifest.", "--output", "-o")
 ]
+PreviewFolder = Annotated[
+    Text, _value(_FILES, "DIR", "The folder for preview.html.", "--output", "-o")
+]
 Axes = Annotated[
     Text, _value(_FILES, "LETTERS", "The file's axes, such as zyx or yxc, in place of the guess.")
 ]
@@ -136,6 +142,9 @@ Spacing = Annotated[
 ]
 Dataset = Annotated[
     Text, _value(_FILES, "PATH", "Which image of an HDF5 file, such as /exchange/data.")
+]
+Region = Annotated[
+    Text, _value(_FILES, "RANGES", "Only this part, such as y=100:200,x=50:300. Also z and t.")
 ]
 Quality = Annotated[Text, _value(_FILES, "N", "Of JPEG results, from 1 to 100. Default: 95.")]
 Dtype = Annotated[

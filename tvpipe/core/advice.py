@@ -101,6 +101,20 @@ def open_seams(halo: int) -> str:
     return f"the seams between tiles exceed tol, and were left: try --halo {max(2 * halo, 32)}"
 
 
+def unlike_collection(how: str) -> str:
+    return (
+        "the image does not fit its collection, and was treated like it all the same: "
+        f"{how}; to treat it by itself, try --tune-over image"
+    )
+
+
+def other_kind(own: str, usual: str) -> str:
+    return (
+        "the image is of another kind than its collection, and was tuned by itself: "
+        f"{own}, and not {usual}; give such images an --output of their own"
+    )
+
+
 NOT_STEERED = (
     "random-valued impulses would mislead directional TV, so isotropic TV removed them: "
     "give --noise gaussian to steer all the same"

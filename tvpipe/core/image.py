@@ -77,6 +77,8 @@ class ImageInfo:
 
     position: dict[str, Length] = field(default_factory=dict)
     """Along z, y and x: of the stage, or of the first pixel's centre."""
+    start_time: float = 0.0
+    """Of its first frame, where that was not the first of its file. In the unit of t."""
     georeference: Georeference | None = None
     orientation: Orientation | None = None
     series_name: str | None = None

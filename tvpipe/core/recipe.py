@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from tvpipe.core.location import without_secrets
+from tvpipe.core.part import part_as_text
 from tvpipe.core.spacing import spacing_as_text
 from tvpipe.core.steps import STEPS, Step
 from tvpipe.core.validation import Choice, Nodata, OneOrMore, Settings, Text, Whole, unknown_key
@@ -31,6 +32,7 @@ class Recipe(Settings):
     stack: Annotated[Literal["z", "t"], Choice] | None = None
     spacing: Annotated[str, BeforeValidator(spacing_as_text)] | None = None
     dataset: Text | None = None
+    region: Annotated[str, BeforeValidator(part_as_text)] | None = None
     format: Annotated[FormatName, Choice, BeforeValidator(_by_main_name)] = "ome-zarr"
     quality: Annotated[Whole, Field(ge=1, le=100)] | None = None
     dtype: Annotated[Literal["same", "float32"], Choice] = "same"
@@ -110,6 +112,11 @@ def load_recipe(given: RecipeLike, flags: Mapping[str, Any], problems: list[str]
         _check_step(entry, flags, problems, f"{where}step {number}: " if where else "")
         for number, entry in enumerate(recipe.steps, 1)
     ]
+    problems += [
+        f"{where}tune_over collection samples the inputs, so it is only for the first step"
+        for step in steps[1:]
+        if getattr(step, "tune_over", None) == "collection"
+    ][:1]
     if all(steps):
         known = {key for step in steps if step for key in type(step).model_fields}
         unused = sorted(flags.keys() - general.keys() - known)

@@ -84,6 +84,7 @@ class Denoise(Restore):
     noise: Annotated[Literal["auto", "gaussian", "poisson", "laplace", "impulse"], Choice] = "auto"
     sigma: PerChannel | None = None
     tune: Annotated[Literal["sure", "discrepancy"], Choice] = "sure"
+    tune_over: Annotated[Literal["image", "collection"], Choice] = "image"
     anscombe: bool = False
     strength: Annotated[Positive, Field(ge=0.01, le=100)] = 1.0
 

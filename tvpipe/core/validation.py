@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 import reprlib
 from collections.abc import Mapping
 from math import isfinite
@@ -11,6 +12,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from tvpipe.core.errors import SettingsError
 
+DECIMAL_COMMA = "if that is a decimal comma, write a point, as in "
 _BRIEF = reprlib.Repr()
 _BRIEF.maxlevel, _BRIEF.maxstring, _BRIEF.maxother = 2, 200, 200
 _brief = _BRIEF.repr
@@ -98,7 +100,9 @@ class Settings(BaseModel):
         message = fault["msg"].replace("Input should", "must").removeprefix("Value error, ")
         # A mapping may hold credentials.
         shown = "" if isinstance(value, Mapping) or key == "storage" else f", not {_brief(value)}"
-        return f"{key}: {message.partition(', unable to')[0]}{shown}"
+        has_comma = isinstance(value, str) and re.fullmatch(r"\s*-?\d+,\d+(e-?\d+)?\s*", value)
+        hint = f"; {DECIMAL_COMMA}{value.strip().replace(',', '.')}" if has_comma else ""
+        return f"{key}: {message.partition(', unable to')[0]}{shown}{hint}"
 
 
 def unknown_key(key: str, known: list[str]) -> str:

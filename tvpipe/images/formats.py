@@ -12,6 +12,7 @@ from tvpipe.core import remote
 from tvpipe.core.errors import ImageError, blaming_the_file
 from tvpipe.core.image import ImageInfo, Region
 from tvpipe.core.location import Location
+from tvpipe.core.part import Part, cropped, region_of
 from tvpipe.core.patience import guarded
 from tvpipe.core.spacing import Spacing, with_spacing
 from tvpipe.images import readers, sidecars, zarr_store
@@ -90,6 +91,7 @@ class ImageFile:
     """The axis along which its numbered files lie, if it is a sequence."""
     dataset: str | None = None
     spacing: Spacing | None = None
+    part: Part = ()
 
     def _series(self) -> list[Image]:
         reading = Reading(self.members, self.dataset)
@@ -107,12 +109,29 @@ class ImageFile:
         return len(self._reading(self._series))
 
     @cached_property
-    def info(self) -> ImageInfo:
+    def _uncut(self) -> ImageInfo:
         info = self._reading(self._image).info
         info = with_spacing(info, self.spacing) if self.spacing else info
         return info.with_nodata(self.nodata) if info.labels is None else info
 
+    @cached_property
+    def info(self) -> ImageInfo:
+        info = self._uncut
+        if not self.part:
+            return info
+        kept = tuple(filter(self._shares_its_grid, info.attached))
+        if kept != info.attached:
+            info = info.warned("label images on another grid were dropped: leave out --region")
+        return replace(cropped(info, region_of(self.part, info)), attached=kept)
+
+    def _shares_its_grid(self, attached: str) -> bool:
+        own, its = self._uncut.shape, replace(self, attached=attached)._uncut.shape
+        return (own[0], *own[2:]) == (its[0], *its[2:])
+
     def read(self, region: Region) -> np.ndarray:
+        if self.part:
+            pairs = zip(region, region_of(self.part, self._uncut), strict=True)
+            region = tuple(slice(at.start + own.start, at.start + own.stop) for own, at in pairs)
         return self._reading(lambda: self._image().read(region))
 
 

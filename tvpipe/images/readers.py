@@ -113,9 +113,7 @@ def by_content(location: Location) -> Reader:
     fitting = [each for each in (named, *_READERS) if each and each.recognises(start)]
     reader = next(iter(fitting), named if named and named.extra else None)
     if reader is None:
-        raise ImageError(
-            f"it is not a {', '.join(each.name for each in _READERS[:-1])} or MRC file"
-        )
+        raise ImageError("it is not a TIFF, PNG, JPEG or any other kind of file that tvpipe reads")
     if reader.extra and not reader.is_installed:
         raise ImageError(
             f"reading {reader.name} needs a library that is not installed: {reader.extra.command}"

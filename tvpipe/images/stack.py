@@ -85,8 +85,8 @@ class Stack:
             )
 
     def _check(self, info: ImageInfo, index: int) -> None:
-        first, sizes = self._files[0].name, (_pixel_size(each) for each in (info, self._one))
-        if _alike(info) != _alike(self._one) or not np.allclose(*sizes, rtol=1e-3, atol=0):
+        first, usual = self._files[0].name, _pixel_size(self._one)
+        if _alike(info) != _alike(self._one) or not np.allclose(_pixel_size(info), usual, 1e-3, 0):
             raise ImageError(f"its shape, type, pixel size, scale or nodata is not that of {first}")
         astray = np.linalg.norm(_corner(info) - _corner(self._one) - index * self._step)
         if self._step.any() and astray > 0.1 * np.linalg.norm(self._step):

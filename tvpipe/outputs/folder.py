@@ -36,6 +36,11 @@ class OutputFolder:
         """The drafts of small inputs, which last for one task."""
         return self.state / "scratch"
 
+    @property
+    def collections(self) -> Location:
+        """What --tune-over collection measured, by the number of the settings."""
+        return self.state / "collections"
+
     def drafts_of(self, name: str) -> Location:
         return self.drafts / digest(name)
 

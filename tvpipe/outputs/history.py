@@ -11,8 +11,8 @@ from tvpipe.outputs.folder import FORMAT, OutputFolder
 Settings = dict[str, Any]
 
 _ADDED: dict[str, Settings] = {
-    "job": dict.fromkeys(("nodata", "quality", "stack", "spacing", "dataset")),
-    "denoise": {"strength": 1.0, "stiffness": None},
+    "job": dict.fromkeys(("nodata", "quality", "stack", "spacing", "dataset", "region")),
+    "denoise": {"strength": 1.0, "stiffness": None, "tune_over": "image"},
     "inpaint": {"stiffness": None, "enclosed": False},
 }
 """Options that earlier releases lacked, with the values that do what those did."""

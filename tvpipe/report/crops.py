@@ -1,70 +1,84 @@
-"""Full-resolution crops of an input and its result, ready to show."""
+"""Choose telling parts of an image, and the range in which to show them."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
-from tvpipe.core.image import Region, Source
+from tvpipe.core.geometry import Tiling
+from tvpipe.core.image import AXES, ImageInfo, Region, Source
+from tvpipe.core.part import Part
 from tvpipe.restore.compare import as_floats
 
-
-@dataclass(frozen=True)
-class Crops:
-    before: np.ndarray
-    after: np.ndarray
-    residual: np.ndarray
-    """All three are uint8, [y, x] or [y, x, rgb]."""
-    region: Region
-    residual_limit: float
-    """The difference that shows as white."""
+SIDE = 160
 
 
-def _shown(source: Source, region: Region) -> np.ndarray:
-    """RGB, or else the first channel."""
-    every = (region[0], source.info.whole[1], *region[2:])
-    pixels = as_floats(source, every)[:, 0]
-    return np.moveaxis(pixels[:3], 0, -1) if source.info.rgb else pixels[0]
+def values_at(source: Source, region: Region) -> np.ndarray:
+    """[colour channel, z, y, x], with NaN where missing."""
+    return as_floats(source, (region[0], source.info.whole[1], *region[2:]))
 
 
-def _busiest(result: Source, side: int) -> Region:
-    """Of up to nine places in the middle plane, the one with the most edges."""
-    frames, channels, depth, *plane = result.info.shape
-    middle = (
-        slice(frames // 2, frames // 2 + 1),
-        slice(0, channels),
-        slice(depth // 2, depth // 2 + 1),
+def _candidates(tiling: Tiling, most: int) -> list[int]:
+    """Whole tiles, evenly spread."""
+    sizes = (1, *tiling.tile)
+    room = [
+        max(n // s, 1) for n, s in zip((tiling.shape[0], *tiling.shape[2:]), sizes, strict=True)
+    ]
+    counts = [1, 1, 1, 1]
+    while np.prod(counts) < most and counts != room:
+        counts[min((a for a in (2, 3, 1, 0) if counts[a] < room[a]), key=counts.__getitem__)] += 1
+    along = (
+        (2 * np.arange(n) + 1) * total // (2 * n) for n, total in zip(counts, room, strict=True)
     )
-    rows, columns = (
-        [
-            slice(start, min(start + side, length))
-            for start in sorted(
-                {max(length - side, 0) * k // 4 for k in ((1, 2, 3) if length > 2 * side else (2,))}
-            )
-        ]
-        for length in plane
-    )
-    regions = [(*middle, y, x) for y in rows for x in columns]
-    if len(regions) == 1:
-        return regions[0]
-    return max(regions, key=lambda r: float(np.nansum(np.abs(np.diff(_shown(result, r), axis=0)))))
+    return [int(np.ravel_multi_index(place, tiling.counts)) for place in product(*along)]
 
 
-def _to_bytes(values: np.ndarray, low: float, high: float) -> np.ndarray:
+def _traits(values: np.ndarray) -> tuple[float, float] | None:
+    """Its brightness and its detail; None for padding. Means of 4×4 pixels hold little noise."""
+    grey = values.mean(axis=0)
+    known = grey[np.isfinite(grey)]
+    if 2 * known.size <= grey.size or np.mean(known == np.median(known)) > 0.9:
+        return None
+    grey = np.nan_to_num(grey, nan=known.mean())
+    rows, columns = (length // 4 for length in grey.shape[1:])
+    means = grey[:, : 4 * rows, : 4 * columns].reshape(len(grey), rows, 4, columns, 4).mean((2, 4))
+    return float(known.mean()), sum(float(np.square(np.diff(means, axis=a)).sum()) for a in (1, 2))
+
+
+def telling_tiles(source: Source, tiling: Tiling, most: int = 48) -> dict[str, int]:
+    """The tile with the most detail, the darkest and the flattest, as far as they differ."""
+    indices = _candidates(tiling, most)
+    left = {i: own for i in indices if (own := _traits(values_at(source, tiling.core(i))))}
+    found = {} if left else {"middle": indices[len(indices) // 2]}
+    for name, trait, sign in ("detail", 1, -1), ("dark", 0, 1), ("flat", 1, 1):
+        if left:
+            _, found[name] = min((sign * own[trait], index) for index, own in left.items())
+            del left[found[name]]
+    return found
+
+
+def display_range(info: ImageInfo, pictures: Sequence[np.ndarray]) -> dict[str, list[float]]:
+    """The `contrast` to begin with, and the `span` within which it can be set."""
+    known = np.concatenate([each[np.isfinite(each)] for each in pictures] + [np.zeros(0)])
+    if not known.size:
+        return {"contrast": [0, 1], "span": [0, 1]}
+    span = [float(known.min()), float(known.max())]
+    if info.dtype == "uint8" and info.rgb:
+        return {"contrast": list(info.limits), "span": list(info.limits)}
+    low, high = np.percentile(known, (0.1, 99.9)).tolist()
+    return {"contrast": [low, high] if high > low else span, "span": span}
+
+
+def place_of(region: Region, info: ImageInfo, part: Part) -> str:
+    """As --region would name it, for an image that is that `part` of its file."""
+    starts = {each.axis: each.start for each in part}
+    along = zip(AXES, region, info.shape, strict=True)
+    named = ((a, at, starts.get(a, 0)) for a, at, n in along if a != "c" and (n > 1 or a in starts))
+    return ",".join(f"{a}={start + at.start}:{start + at.stop}" for a, at, start in named)
+
+
+def to_bytes(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    """From [channel, y, x] to a picture."""
     scaled = np.nan_to_num((values - low) / (high - low or 1))
-    return np.rint(255 * np.clip(scaled, 0, 1)).astype(np.uint8, order="C")
-
-
-def crops_of(source: Source, result: Source, side: int) -> Crops:
-    region = _busiest(result, side)
-    before, after = _shown(source, region), _shown(result, region)
-    if before.ndim != after.ndim:
-        before, after = (
-            each if each.ndim == 3 else np.dstack([each] * 3) for each in (before, after)
-        )
-    known = after[np.isfinite(after)]
-    is_plain = source.info.dtype == "uint8" or not known.size
-    low, high = source.info.limits if is_plain else np.percentile(known, (0.1, 99.9))
-    residual = np.nan_to_num(before - after)
-    limit = float(np.percentile(np.abs(residual), 99.5) or np.abs(residual).max()) or 1.0
-    shown = (_to_bytes(each, low, high) for each in (before, after))
-    return Crops(next(shown), next(shown), _to_bytes(residual, -limit, limit), region, limit)
+    picture = np.rint(255 * np.clip(np.moveaxis(scaled, 0, -1), 0, 1))
+    return np.broadcast_to(picture, (*picture.shape[:2], 3)).astype(np.uint8, order="C")

@@ -1,68 +1,103 @@
 "use strict";
 
-// Users' text reaches the page only through textContent.
-const byId = (id) => document.getElementById(id);
-const data = JSON.parse(byId("data").textContent);
 const PAGE = 100;
 const MOST_LISTED = 10;
+const UNUSUAL = 1.5;
 const CHANNEL_COLOURS = ["#c9372c", "#1a7f37", "#0b5cad", "#8250df", "#a85d00"];
-const STATES = ["failed", "warning", "done"];
+const STATES = ["failed", "unusual", "warning", "done"];
+const rows = data.rows.sort((a, b) => (a.name < b.name ? -1 : 1));
+const ratios = rows.map((row) => row.assumed).filter(Boolean).sort((a, b) => a - b);
+const usual = ratios.length > 2 && ratios[ratios.length >> 1];
+
+function oddity({ assumed }) {
+  const factor = usual && assumed && Math.max(assumed / usual, usual / assumed);
+  if (!(factor > UNUSUAL)) return "";
+  const [noise, effect] = assumed > usual ? ["weaker", "much"] : ["stronger", "little"];
+  return `For the σ or λ that it was given, its noise is ${+factor.toPrecision(2)} times ${noise} than that of most images: it may have been smoothed too ${effect}`;
+}
+
+for (const row of rows) {
+  row.notes = [row.error, oddity(row), ...row.warnings].filter(Boolean);
+  row.state = row.status === "failed" ? "failed" : oddity(row) ? "unusual" : row.warnings.length ? "warning" : "done";
+  row.size = row.shape && row.shape.join("×");
+  row.text = [row.name, row.noise, ...row.notes, ...row.kinds].join(" ").toLowerCase();
+}
 const COLUMNS = [
   ["name", "Image"], ["state", "Status"], ["size", "Shape"], ["noise", "Noise"], ["sigma", "σ"], ["lam", "λ"],
-  ["error_bound", "Error bound"], ["residual_rms", "Residual RMS"], ["change", "Change"], ["psnr", "PSNR"], ["seconds", "Seconds"],
-];
-const rows = data.rows.sort((a, b) => (a.name < b.name ? -1 : 1));
-for (const row of rows) {
-  row.state = row.status === "failed" ? "failed" : row.warnings.length ? "warning" : "done";
-  row.size = row.shape && row.shape.join("×");
-  row.text = [row.name, row.noise, row.error, ...row.warnings, ...row.kinds].join(" ").toLowerCase();
-}
+  ["error_bound", "Error bound"], ["residual_rms", "Residual RMS"], ["change", "Change"], ["assumed", "Assumed over own noise"],
+  ["psnr", "PSNR"], ["seconds", "Seconds"],
+].filter(([key]) => rows.some((row) => (row[key] ?? null) !== null));
 const view = { column: "state", direction: 1, page: 0, rows, selected: null };
-
-function add(parent, tag, text = "", className = "") {
-  return parent.appendChild(Object.assign(document.createElement(tag), { textContent: text, className }));
-}
+const viewer = new Viewer(byId("viewer"));
 
 function sortValue(row) {
   if (view.column === "state") return STATES.indexOf(row.state);
-  return view.column === "size" ? row.shape && row.shape.reduce((a, b) => a * b) : row[view.column];
+  return (view.column === "size" ? row.shape?.reduce((a, b) => a * b) : row[view.column]) ?? null;
 }
 
 function refresh() {
   const [text, state] = [byId("filter").value.toLowerCase(), byId("show").value];
-  view.rows = rows.filter((row) => row.text.includes(text) && (!state || row.state === state));
+  const has = (row) => !state || row.state === state || (state === "warning" && row.warnings.length);
+  view.rows = rows.filter((row) => row.text.includes(text) && has(row));
   view.rows.sort((first, second) => {
     const [a, b] = [sortValue(first), sortValue(second)];
-    return (a === null) - (b === null) || (a < b ? -1 : a > b ? 1 : 0) * view.direction;
+    return (a === null) - (b === null) || (a < b ? -1 : a > b ? 1 : 0) * view.direction || (second.change || 0) - (first.change || 0);
   });
   showPage(0);
 }
 
+function sortBy(column, direction = ["name", "state", "noise"].includes(column) ? 1 : -1) {
+  Object.assign(view, { column, direction });
+  byId("order").value = column;
+  COLUMNS.forEach(([key], index) => (byId("head").children[index].ariaSort = key !== column ? null : direction > 0 ? "ascending" : "descending"));
+  refresh();
+}
+
+function addCard(row) {
+  const card = Object.assign(add(byId("grid"), "button"), { title: [row.name, ...row.notes].join("\n") });
+  if (row.thumbnail) Object.assign(add(card, "img"), { alt: "", loading: "lazy", src: row.thumbnail });
+  else add(card, "div", "", "blank");
+  add(card, "span", row.name, "name");
+  const change = typeof row.change === "number" ? `, change ${number(+row.change.toPrecision(2))}` : "";
+  add(card, "span", row.state + change, row.state);
+  return card;
+}
+
+function addLine(row) {
+  const line = add(byId("rows"), "tr");
+  add(add(line, "td"), "button", row.name, "name");
+  for (const [key] of COLUMNS.slice(1)) {
+    add(line, "td", typeof row[key] === "string" ? row[key] : number(row[key]), key === "state" ? row.state : "");
+  }
+  return line;
+}
+
 function showPage(page) {
   view.page = page;
-  const [start, stop] = [page * PAGE, Math.min((page + 1) * PAGE, view.rows.length)];
-  byId("rows").replaceChildren();
-  for (const row of view.rows.slice(start, stop)) {
-    const line = add(byId("rows"), "tr", "", row === view.selected ? "selected" : "");
-    line.onclick = () => select(row, true);
-    for (const [key] of COLUMNS) {
-      add(line, "td", typeof row[key] === "string" ? row[key] : number(row[key]), key === "state" ? row.state : "");
-    }
-  }
+  const [start, stop, asTable] = [page * PAGE, Math.min((page + 1) * PAGE, view.rows.length), byId("as-table").checked];
+  [byId("grid").hidden, document.querySelector("table").hidden] = [asTable, !asTable];
+  for (const id of ["grid", "rows"]) byId(id).replaceChildren();
+  view.items = view.rows.slice(start, stop).map((row) => Object.assign((asTable ? addLine : addCard)(row), { row, onclick: () => select(row, true) }));
+  markSelected();
   byId("range").textContent = `${Math.min(start + 1, stop)}–${stop} of ${view.rows.length}`;
   byId("previous").disabled = !page;
   byId("next").disabled = stop >= view.rows.length;
 }
 
+function markSelected() {
+  for (const item of view.items) item.classList.toggle("selected", item.row === view.selected);
+}
+
 function select(row, reveal) {
   view.selected = row;
-  showPage(view.page);
+  markSelected();
   byId("image").hidden = false;
   byId("image-name").textContent = row.name;
   byId("image-facts").textContent = "";
-  byId("image-note").textContent = row.error || row.warnings.join(". ");
+  byId("image-note").textContent = row.notes.join(". ");
   byId("image-note").className = row.state;
-  document.querySelector("#image .figures").style.display = "none";
+  byId("viewer").hidden = document.querySelector("#image .figures").hidden = true;
+  view.reveals = reveal;
   if (data.details[row.key]) {
     showDetails(row.key, data.details[row.key]);
   } else if (row.key) {
@@ -75,24 +110,20 @@ function select(row, reveal) {
   if (reveal) byId("image").scrollIntoView({ block: "nearest" });
 }
 
-function showDetails(key, image) {
+async function showDetails(key, image) {
   if (key !== view.selected.key) return;
-  const list = (values) => values && values.map((value) => number(value) || "–").join(", ");
-  const facts = {
-    input: image.source, result: image.output, type: `${image.dtype} (${image.axes})`, colour: image.color, regulariser: image.tv,
-    σ: list(image.sigma), λ: list(image.lam), iterations: image.iterations, SSIM: number(image.ssim),
-    noise: image.noise_kind, "pixels repaired": image.repaired,
+  byId("image-facts").textContent = factsText({
+    input: image.source, result: image.output, type: `${image.dtype} (${image.axes})`, shown: image.scene?.plane,
+    colour: image.color, regulariser: image.tv, σ: image.sigma, λ: image.lam, iterations: image.iterations,
+    SSIM: number(image.ssim), noise: image.noise_kind, "pixels repaired": image.repaired,
     "largest change": image.largest_change_at && `${number(image.largest_change)} at (${image.largest_change_at.join(", ")})`,
-  };
-  const known = Object.entries(facts).filter(([, value]) => value).map((fact) => fact.join(": "));
-  byId("image-facts").textContent = known.concat(image.note || []).join(" · ");
-  document.querySelector("#image .figures").style.display = "";
-  for (const figure of document.querySelectorAll(".crop")) figure.hidden = !image.before;
-  if (image.before) {
-    for (const name of ["before", "after", "residual"]) byId(name).src = image[name];
-    byId("where").textContent = `Before (left) and after, at full size, from x = ${image.corner[4]}, y = ${image.corner[3]}`;
-    byId("limit").textContent = `Residual, ±${number(image.limit)}. Structure here is detail that was lost.`;
-  }
+    note: image.note,
+  });
+  if (image.scene) await viewer.show(image.scene, image.scene.views, image.largest_change || 0);
+  if (key !== view.selected.key) return;
+  byId("viewer").hidden = !image.scene;
+  document.querySelector("#image .figures").hidden = false;
+  if (view.reveals) byId("image").scrollIntoView({ block: "nearest" });
 
   const lines = (sets) => sets.map((points, index) => (
     { points, line: true, colour: CHANNEL_COLOURS[sets.length > 1 ? index % CHANNEL_COLOURS.length : 2] }
@@ -119,11 +150,13 @@ function linkTo(item, text, state, filter) {
 
 function showTrouble() {
   const failed = rows.filter((row) => row.state === "failed");
-  const warned = rows.filter((row) => row.state === "warning");
+  const warned = rows.filter((row) => row.warnings.length && row.state !== "failed");
+  const unusual = rows.filter((row) => row.state === "unusual").length;
   const pending = data.pending ? `, ${data.pending} not finished yet` : "";
   byId("title").textContent = document.title = `tvpipe report: ${data.folder}`;
-  byId("verdict").textContent = `${rows.length - failed.length} done (${warned.length} with warnings), ${failed.length} failed${pending}`;
-  byId("verdict").className = failed.length ? "failed" : warned.length || pending ? "warning" : "done";
+  const doubts = [warned.length && `${warned.length} with warnings`, unusual && `${unusual} unusual`].filter(Boolean).join(", ");
+  byId("verdict").textContent = `${rows.length - failed.length} done${doubts && ` (${doubts})`}, ${failed.length} failed${pending}`;
+  byId("verdict").className = failed.length ? "failed" : doubts || pending ? "warning" : "done";
 
   const [failures, warnings] = ["failures", "warnings"].map((id) => byId(id).querySelector("ul"));
   for (const row of failed.slice(0, MOST_LISTED)) add(failures, "li", row.error);
@@ -142,29 +175,26 @@ function showTrouble() {
 
 function plotCollection(id, key, yLabel) {
   const points = rows.map((row, index) => [index + 1, row[key], row]).filter((point) => point[1] > 0);
-  const series = [["done", "#0b5cad"], ["warning", "#e8820c"]].map(([state, colour]) => (
-    { colour, points: points.filter((point) => point[2].state === state) }
+  const series = [[true, "#0b5cad"], [false, "#e8820c"]].map(([isFine, colour]) => (
+    { colour, points: points.filter((point) => (point[2].state === "done") === isFine) }
   ));
   plot(byId(id), series, { xLabel: "image", yLabel, logY: true, wholeX: true, onPick: (row) => select(row, true) });
 }
 
 for (const [key, label] of COLUMNS) {
-  const cell = add(byId("head"), "th", label);
-  cell.onclick = () => {
-    Object.assign(view, { direction: view.column === key ? -view.direction : 1, column: key });
-    for (const other of byId("head").children) other.removeAttribute("aria-sort");
-    cell.setAttribute("aria-sort", view.direction > 0 ? "ascending" : "descending");
-    refresh();
-  };
+  add(add(byId("head"), "th"), "button", label).onclick = () => sortBy(key, view.column === key ? -view.direction : undefined);
+  add(byId("order"), "option", key === "state" ? "Suspect first" : label).value = key;
 }
+for (const state of STATES) if (rows.some((row) => row.state === state || (state === "warning" && row.warnings.length))) add(byId("show"), "option", state);
 byId("filter").oninput = byId("show").onchange = refresh;
+byId("order").onchange = () => sortBy(byId("order").value);
+byId("as-table").onchange = () => showPage(view.page);
 byId("previous").onclick = () => showPage(view.page - 1);
 byId("next").onclick = () => showPage(view.page + 1);
-byId("slider").oninput = () => (byId("before").style.clipPath = `inset(0 ${100 - byId("slider").value}% 0 0)`);
-byId("slider").oninput();
 showTrouble();
-refresh();
+sortBy("state");
 plotCollection("sigmas", "sigma", "σ");
 plotCollection("lams", "lam", "λ");
+byId("collection").hidden = !document.querySelector("#collection figure:not([hidden])");
 const first = view.rows.find((row) => row.key);
 if (first) select(first, false);

@@ -1,67 +1,55 @@
-"""Write report.html. It holds the table; each image's details are in a file of their own."""
+"""Write report.html. It holds the list; each image's pictures are in files of their own."""
 
 import base64
-import json
 import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from importlib import resources
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
-import imagecodecs
 import numpy as np
 
 from tvpipe.batch.assignment import opened
 from tvpipe.batch.faults import describe
 from tvpipe.core.advice import kind_of
-from tvpipe.core.errors import SettingsError, TvpipeError
+from tvpipe.core.errors import TvpipeError
+from tvpipe.core.image import Source
 from tvpipe.core.location import Location
 from tvpipe.core.machine import usable_cores
 from tvpipe.core.site import Site
+from tvpipe.core.steps import Denoise
 from tvpipe.images.discovery import Found, version_of
 from tvpipe.images.formats import ImageFile
 from tvpipe.outputs import journal
 from tvpipe.outputs.entry import state_of
 from tvpipe.outputs.folder import OutputFolder, digest
+from tvpipe.outputs.history import History
+from tvpipe.outputs.ledger import FileLedger
 from tvpipe.outputs.manifest import Record
 from tvpipe.outputs.status import status_of
 from tvpipe.outputs.watch import is_version_in
-from tvpipe.report.crops import crops_of
+from tvpipe.report.html import check_place, script_json, write_page
+from tvpipe.report.pictures import Pictures
+from tvpipe.restore.collection import Collection
+from tvpipe.restore.job import read_window
+from tvpipe.tuning import sample
+from tvpipe.tuning.choose import Choice, choose
 
-_CROP = 320
 _MOST_EMBEDDED = 16
 """Up to this many images, the page is one file that can be mailed."""
-_SIGNATURE = b'<meta name="generator" content="tvpipe">'
+_LAYOUT = 2
+"""Of the files of details. Those of another are made again."""
+_ASSET = re.compile(r"([0-9a-f]{20})(?:\.js|_([\d.e+-]*)\.jpg)")
+"""A thumbnail's name holds the figure by which it ranks, so that a listing gives them all."""
 _DETAILS = (
     *("source", "output", "axes", "dtype", "color", "tv", "lam", "sigma", "iterations", "ssim"),
     *("tuning", "noise_curve", "noise_kind", "repaired", "largest_change", "largest_change_at"),
 )
 _COLUMNS = (
-    "status",
-    "error",
-    "warnings",
-    "shape",
-    "noise",
-    "error_bound",
-    "residual_rms",
-    "change",
-    "psnr",
-    "seconds",
+    *("status", "error", "warnings", "shape", "noise", "error_bound", "residual_rms", "change"),
+    *("psnr", "seconds"),
 )
-
-
-def _script_json(value: Any) -> str:
-    """With no "<", nothing in it can end the script that holds it."""
-    return json.dumps(value, separators=(",", ":")).replace("<", "\\u003c")
-
-
-def _data_url(pixels: np.ndarray) -> str:
-    return (
-        "data:image/png;base64,"
-        + base64.b64encode(imagecodecs.png_encode(pixels, level=1)).decode()
-    )
 
 
 @dataclass(frozen=True)
@@ -74,42 +62,56 @@ class _Shown:
     @classmethod
     def of(cls, site: Site, record: Record) -> "_Shown":
         source, state = Location.parse(record["source"], site.storage), state_of(record)
-        members = tuple(state.get("members") or ())
-        found = Found(
-            source,
-            record["name"],
-            version_of(source, members),
-            members,
-            is_stack=state.get("is_stack", False),
-        )
-        return cls(record, found)
+        members, is_stack = tuple(state.get("members") or ()), state.get("is_stack", False)
+        version = version_of(source, members)
+        return cls(record, Found(source, record["name"], version, members, is_stack=is_stack))
 
     @cached_property
     def key(self) -> str:
         """Changes whenever the details would."""
         made = [self.record[key] for key in ("output", "fingerprint", "settings", "seconds")]
-        return digest([*made, self.found.version])
+        return digest([*made, self.found.version, _LAYOUT])
 
 
-def _details(folder: OutputFolder, shown: _Shown) -> dict[str, Any]:
-    record, source, version = shown.record, shown.found.location, shown.found.version
-    details = {key: record[key] for key in _DETAILS}
-    if not is_version_in(version, record["fingerprint"]):
-        return details | {"note": "No crops: the input has changed or gone since this result."}
-    try:
-        before = replace(
-            opened(shown.found, version, record["settings"]), series=record["series"] or 0
-        )
-        after = ImageFile(folder.root / record["output"], shown.key, role="result")
-        crops = crops_of(before, after, _CROP)
-    except (TvpipeError, OSError) as error:
-        return details | {"note": f"No crops: {describe(error, source)}"}
-    pictures = {name: _data_url(getattr(crops, name)) for name in ("before", "after", "residual")}
-    return (
-        details
-        | pictures
-        | {"corner": [part.start for part in crops.region], "limit": crops.residual_limit}
+def _denoising(record: Record) -> dict[str, Any] | None:
+    return next((s["denoise"] for s in record["settings"]["steps"] if "denoise" in s), None)
+
+
+def _choice(folder: OutputFolder, record: Record, step: Denoise, source: Source) -> Choice:
+    """Which pixels were repaired is not stored, but the same evidence finds them again."""
+    info, read = source.info, partial(read_window, source, None)
+    own = choose(
+        step, info, partial(sample.draw, read, info.shape, *sample.needs(step, info)), True
     )
+    number = History.of(folder).number(record["settings"])
+    shared = FileLedger(folder.collections).load(str(number), Collection)
+    return shared.applied(step, info, own) if shared else own
+
+
+class _Details(NamedTuple):
+    facts: dict[str, Any]
+    thumbnail: bytes = b""
+    assumed: float | None = None
+
+
+def _details(folder: OutputFolder, shown: _Shown) -> _Details:
+    record, version = shown.record, shown.found.version
+    facts = {key: record[key] for key in _DETAILS}
+    if not is_version_in(version, record["fingerprint"]):
+        return _Details(
+            facts | {"note": "No crops: the input has changed or gone since this result."}
+        )
+    try:
+        source = opened(shown.found, version, record["settings"])
+        source = replace(source, series=record["series"] or 0)
+        result = ImageFile(folder.root / record["output"], shown.key, role="result")
+        step = None if (options := _denoising(record)) is None else Denoise.of(options)
+        choice = _choice(folder, record, step, source) if step and record["repaired"] else None
+        pictures = Pictures(record, source, result, choice)
+        assumed = pictures.assumed(step) if step else None
+        return _Details(facts | {"scene": pictures.scene()}, pictures.thumbnail(), assumed)
+    except (TvpipeError, OSError) as error:
+        return _Details(facts | {"note": f"No crops: {describe(error, shown.found.location)}"})
 
 
 def _row(record: Record, key: str | None) -> dict[str, Any]:
@@ -122,20 +124,39 @@ def _row(record: Record, key: str | None) -> dict[str, Any]:
     row["name"] = record["name"] + ("" if record["series"] is None else f" ({series})")
     row["kinds"] = [kind_of(text) for text in record["warnings"]]
     row |= {"sigma": mean(record["sigma"]), "lam": mean(record["lam"])}
-    return row | {"key": key}
+    row["key"] = key
+    return {name: value for name, value in row.items() if value is not None}
 
 
-def _write_details(folder: OutputFolder, assets: Location, shown: _Shown) -> None:
-    script = f"showDetails({_script_json(shown.key)},{_script_json(_details(folder, shown))})"
-    (assets / f"{shown.key}.js").write_bytes(script.encode(), durable=False)
+def _write_details(folder: OutputFolder, assets: Location, shown: _Shown) -> list[str]:
+    """Returns the names of the files. The script comes last, and says that all are there."""
+    facts, thumbnail, assumed = _details(folder, shown)
+    figure = "" if assumed is None else f"{assumed:.3g}"
+    files = {f"{shown.key}_{figure}.jpg": thumbnail} if thumbnail else {}
+    files[f"{shown.key}.js"] = (
+        f"showDetails({script_json(shown.key)},{script_json(facts)})".encode()
+    )
+    for name, content in files.items():
+        (assets / name).write_bytes(content, durable=False)
+    return list(files)
+
+
+def _embed(folder: OutputFolder, shown: list[_Shown], rows: dict[str, Any]) -> dict[str, Any]:
+    embedded = {}
+    for each in shown:
+        embedded[each.key], thumbnail, rows[each.key]["assumed"] = _details(folder, each)
+        if thumbnail:
+            rows[each.key]["thumbnail"] = (
+                f"data:image/jpeg;base64,{base64.b64encode(thumbnail).decode()}"
+            )
+    return embedded
 
 
 def write_report(folder: OutputFolder, site: Site) -> Location:
     status = status_of(folder)
     page, assets = folder.root / "report.html", folder.root / "report_files"
-    if page.exists() and _SIGNATURE not in page.read_bytes()[:512]:
-        raise SettingsError(f"{page} was not written by tvpipe: move it away first")
-    stale = {name for name in assets.names() if re.fullmatch(r"[0-9a-f]{20}\.js", name)}
+    check_place(page)
+    files = set(filter(_ASSET.fullmatch, assets.names()))
     rows, embedded, records = [], {}, journal.records(folder, with_state=True)
     with ThreadPoolExecutor(usable_cores()) as pool:
         while some := list(islice(records, 256)):
@@ -143,27 +164,19 @@ def write_report(folder: OutputFolder, site: Site) -> Location:
             rows += [_row(each.record, each.key) for each in shown]
             rows += [_row(each, None) for each in some if each["status"] != "done"]
             if len(rows) <= _MOST_EMBEDDED:
-                embedded = {each.key: _details(folder, each) for each in shown}
+                embedded = _embed(folder, shown, {row.get("key", ""): row for row in rows})
                 continue
-            new = [each for each in shown if f"{each.key}.js" not in stale]
-            list(pool.map(partial(_write_details, folder, assets), new))
-            stale -= {f"{each.key}.js" for each in shown}
-    for name in stale:
-        (assets / name).remove()
+            new = [each for each in shown if f"{each.key}.js" not in files]
+            files.update(*pool.map(partial(_write_details, folder, assets), new))
 
-    data = {
-        "folder": folder.root.name,
-        "pending": status["pending"] + status["running"],
-        "rows": rows,
-        "details": embedded,
-    }
-    files = resources.files(__package__)
-    parts = {
-        name: (files / name).read_text("utf-8") for name in ("page.css", "plots.js", "page.js")
-    }
-    parts["data"] = _script_json(data)
-    html = re.sub(
-        r"/\* ([\w.]+) \*/", lambda match: parts[match[1]], (files / "page.html").read_text("utf-8")
-    )
-    page.write_bytes(html.encode())
+    wanted = {} if embedded else {row.get("key"): row for row in rows}
+    for match in filter(None, map(_ASSET.fullmatch, files)):
+        if match[1] not in wanted:
+            (assets / match[0]).remove()
+        elif match[2] is not None:
+            wanted[match[1]]["thumbnail"] = f"report_files/{match[0]}"
+            wanted[match[1]]["assumed"] = float(match[2]) if match[2] else None
+    pending = status["pending"] + status["running"]
+    data = {"folder": folder.root.name, "pending": pending, "rows": rows, "details": embedded}
+    write_page(page, "page.html", data)
     return page

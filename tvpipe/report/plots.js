@@ -1,11 +1,5 @@
 "use strict";
 
-function number(value) {
-  if (value === null || value === undefined) return "";
-  const size = Math.abs(value);
-  return size && (size < 1e-3 || size >= 1e6) ? value.toExponential(1) : String(+value.toPrecision(4));
-}
-
 // An axis from the least to the greatest value, mapped onto pixels.
 function axis(values, logarithmic, from, to) {
   const forward = logarithmic ? Math.log : (value) => value;
@@ -21,13 +15,14 @@ function axis(values, logarithmic, from, to) {
 
 // Each series is {points: [[x, y, item]], colour, line}. `onPick` gets a clicked point's item.
 function plot(canvas, series, { xLabel, yLabel, logX, logY, fromZero, wholeX, mark, onPick }) {
+  const points = series.flatMap((each) => each.points);
+  canvas.parentElement.hidden = new Set(points.map((point) => point[1])).size < 2;
+  if (canvas.parentElement.hidden) return;
   const [width, height] = [canvas.clientWidth, canvas.clientHeight];
   [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
   const pen = canvas.getContext("2d");
   pen.scale(devicePixelRatio, devicePixelRatio);
   Object.assign(pen, { font: "12px system-ui, sans-serif", fillStyle: "#57606a", strokeStyle: "#d5dae0" });
-  const points = series.flatMap((each) => each.points);
-  if (!points.length) return pen.fillText("Not measured: the settings did not need it.", 10, 20);
 
   const x = axis(points.map((point) => point[0]), logX, 62, width - 24);
   const y = axis(points.map((point) => point[1]).concat(fromZero ? [0] : []), logY, height - 42, 26);

@@ -1,5 +1,6 @@
 """Denoise an image tile by tile, and solve again where the seams show too small a halo."""
 
+from collections.abc import Callable
 from functools import partial
 
 from tvpipe.core import advice
@@ -17,7 +18,7 @@ from tvpipe.tuning.choose import Choice, choose
 _ROUNDS = 4
 
 
-def _warnings(job: Job[Denoise], choice: Choice, account: Account) -> list[str]:
+def warnings_for(job: Job[Denoise], choice: Choice, account: Account) -> list[str]:
     step, found = job.step, []
     if account.repaired and step.noise == "auto":
         found.append(advice.repaired(account.repaired, job.info.pixels))
@@ -32,21 +33,25 @@ def _warnings(job: Job[Denoise], choice: Choice, account: Account) -> list[str]:
     return found
 
 
-def _choose(job: Job[Denoise]) -> Choice:
-    step, info = job.step, job.info
-    by_risk, volume = step.tune == "sure", step.volume and info.shape[2] > 1
-    # Coupled colours pool their evidence, so they need fewer pixels.
-    budget = 2**21 if not by_risk else 150_000 if info.rgb else 600_000
-    draw = partial(sample.draw, job.read, info.shape, volume, budget, by_risk)
-    return choose(step, info, draw, job.rounds)
+def sample_of(job: Job[Denoise]) -> sample.Sample:
+    return sample.draw(job.read, job.info.shape, *sample.needs(job.step, job.info))
 
 
-def prepare(job: Job[Denoise]) -> Stages[TileSolver]:
-    choice = yield from once(job.ledger, "choice", Choice, partial(_choose, job))
+def choice_for(job: Job[Denoise], draw: Callable[[], sample.Sample] | None = None) -> Choice:
+    own = choose(job.step, job.info, draw or partial(sample_of, job), job.rounds)
+    return job.collection.applied(job.step, job.info, own) if job.collection else own
+
+
+def solver_for(step: Denoise, choice: Choice) -> TileSolver:
     halo = max(halo_for(model, choice.sigma.get(model.channels[0])) for model in choice.models)
     halo += 2 * impulses.REACH if choice.impulses else 0
     reach = max(model.regulariser.reach for model in choice.models)
-    return TileSolver(choice, halo if job.step.halo is None else max(job.step.halo, reach))
+    return TileSolver(choice, halo if step.halo is None else max(step.halo, reach))
+
+
+def prepare(job: Job[Denoise]) -> Stages[TileSolver]:
+    choice = yield from once(job.ledger, "choice", Choice, partial(choice_for, job))
+    return solver_for(job.step, choice)
 
 
 def _solve(job: Job[Denoise], solver: TileSolver, index: int) -> None:
@@ -84,5 +89,5 @@ def denoise(job: Job[Denoise]) -> Stages[Outcome]:
         outcome.warnings.append(advice.open_seams(solver.halo))
     if account := account_of(notes):
         outcome.repaired = account.repaired
-        outcome.warnings += _warnings(job, choice, account)
+        outcome.warnings += warnings_for(job, choice, account)
     return outcome

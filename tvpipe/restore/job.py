@@ -11,6 +11,7 @@ from tvpipe.core.errors import ImageError
 from tvpipe.core.geometry import Tiling
 from tvpipe.core.image import ImageInfo, Region, Sink, Source
 from tvpipe.core.steps import Step
+from tvpipe.restore.collection import Collection
 from tvpipe.restore.outcome import TileNote
 from tvpipe.restore.stages import Ledger, Stages, Task
 from tvpipe.tuning.window import Window
@@ -32,6 +33,7 @@ class Job(Generic[S]):
     weights: Source | None = None
     mask: Source | None = None
     name: str = ""
+    collection: Collection | None = None
 
     @property
     def info(self) -> ImageInfo:
@@ -43,10 +45,7 @@ class Job(Generic[S]):
         return np.dtype(self.result.dtype).kind != "f"
 
     def read(self, region: Region) -> Window:
-        pixels = self.source.read(region)[0]
-        weights = None if self.weights is None else _read_weights(self.weights, region)
-        corner = tuple(part.start for part in (region[0], *region[2:]))
-        return Window(pixels, self.info.missing(pixels), weights, corner=corner)
+        return read_window(self.source, self.weights, region)
 
     def batches(self, indices: Iterable[int]) -> Iterator[tuple[list[int], int]]:
         """Tiles in groups that are worth a task, each with its pixel count."""
@@ -84,6 +83,13 @@ class Job(Generic[S]):
     def notes(self, folder: str, indices: Iterable[int]) -> Stages[list[TileNote]]:
         found = yield from self.gather(partial(_note, self.ledger, folder), indices)
         return list(found.values())
+
+
+def read_window(source: Source, weights: Source | None, region: Region) -> Window:
+    pixels = source.read(region)[0]
+    factors = None if weights is None else _read_weights(weights, region)
+    corner = tuple(part.start for part in (region[0], *region[2:]))
+    return Window(pixels, source.info.missing(pixels), factors, corner=corner)
 
 
 def _note(ledger: Ledger, folder: str, index: int) -> TileNote | None:

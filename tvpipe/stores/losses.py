@@ -12,6 +12,7 @@ class Trait(Enum):
     SLICE_DISTANCE = "slice distance"
     FRAME_INTERVAL = "frame interval"
     POSITION = "stage position"
+    START = "time of the first frame"
     GEOREFERENCE = "georeferencing"
     ORIENTATION = "orientation in space"
     CALIBRATION = "scale, offset and unit"
@@ -43,6 +44,7 @@ def traits_of(info: ImageInfo) -> set[Trait]:
         Trait.SLICE_DISTANCE: "z" in info.spacing and info.shape[2] > 1,
         Trait.FRAME_INTERVAL: "t" in info.spacing and info.shape[0] > 1,
         Trait.POSITION: info.position,
+        Trait.START: info.start_time,
         Trait.GEOREFERENCE: is_mapped,
         Trait.ORIENTATION: info.orientation,
         Trait.CALIBRATION: info.calibrations,

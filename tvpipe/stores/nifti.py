@@ -47,6 +47,7 @@ def _line(info: ImageInfo) -> Calibration | None:
 
 def drops(info: ImageInfo) -> set[Trait]:
     kept = {Trait.PIXEL_SIZE, Trait.SLICE_DISTANCE, Trait.FRAME_INTERVAL, Trait.ORIENTATION}
+    kept |= {Trait.POSITION} if info.orientation else set()
     # It has no place for a unit. Hounsfield's are what every reader of CT assumes.
     if (line := _line(info)) and line.unit in ("", "HU"):
         kept.add(Trait.CALIBRATION)

@@ -25,6 +25,8 @@ def drops(info: ImageInfo) -> set[Trait]:
 
 def _start(info: ImageInfo, axis: str) -> float:
     """The centre of the first pixel. A map's y is negated, since that of a viewer points down."""
+    if axis == "t":
+        return info.start_time
     step = info.georeference.transform if info.georeference else ()
     if step and axis in "yx" and step[2] == step[4] == 0:
         corner, size = step[:2] if axis == "x" else step[3::2]

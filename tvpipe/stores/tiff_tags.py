@@ -32,7 +32,7 @@ _LARGEST = 2**32 - 1
 def drops(info: ImageInfo) -> set[Trait]:
     """Those that no tag holds."""
     curved = any(each.curve for each in info.calibrations)
-    return {Trait.GAMMA, Trait.LABELS, Trait.ORIENTATION} | (
+    return {Trait.GAMMA, Trait.LABELS, Trait.ORIENTATION, Trait.START} | (
         {Trait.CALIBRATION} if curved else set()
     )
 

@@ -57,11 +57,16 @@ class Choice:
 
 
 def choose(
-    step: Denoise, info: ImageInfo, draw_sample: Callable[[], Sample], rounded: bool
+    step: Denoise,
+    info: ImageInfo,
+    draw_sample: Callable[[], Sample],
+    rounded: bool,
+    by_place: bool = True,
 ) -> Choice:
     """Reads a sample only if the settings leave something to measure.
 
-    `rounded` says that the result will be stored as integers.
+    `rounded` says that the result will be stored as integers. `by_place` says that the sample is
+    of one image, so that the noise may follow the position in it.
     """
     color = choose_color(step, info, step.fidelity if step.lam is None else None)
     noise = "poisson" if step.anscombe else step.fidelity if step.noise == "auto" else step.noise
@@ -91,9 +96,8 @@ def choose(
             continue
         sigmas = [choice.sigma[channel] for channel in model.channels] if step.sigma else []
         faults = [choice.impulses.get(channel, Impulses()) for channel in model.channels]
-        group = Group(
-            model, sigmas, faults, info.colour_channels, (info.shape[0], *info.shape[2:]), rounded
-        )
+        extent = (info.shape[0], *info.shape[2:]) if by_place else None
+        group = Group(model, sigmas, faults, info.colour_channels, extent, rounded)
         _adopt(choice, number, tune(step, group, sample))
     choice.kinds = list(dict.fromkeys(choice.kinds or ([] if step.sigma or step.lam else ["none"])))
     choice.warnings = list({advice.kind_of(text): text for text in choice.warnings}.values())

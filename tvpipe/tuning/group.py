@@ -31,7 +31,7 @@ class Group:
     """Already repaired in the sample."""
     bands: Sequence[int]
     """All the image's channels, but for alpha."""
-    extent: Shape
+    extent: Shape | None
     rounded: bool
     """The result will be stored as integers."""
 

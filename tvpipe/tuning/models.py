@@ -3,6 +3,7 @@
 from tvpipe.core.errors import ImageError
 from tvpipe.core.image import ImageInfo
 from tvpipe.core.steps import Restore
+from tvpipe.core.validation import DECIMAL_COMMA
 from tvpipe.solvers.model import Model
 from tvpipe.solvers.problem import Method
 from tvpipe.solvers.regularisers import Plain, Regulariser, SecondOrder
@@ -11,7 +12,10 @@ from tvpipe.solvers.regularisers import Plain, Regulariser, SecondOrder
 def per_channel(name: str, values: tuple[float, ...], info: ImageInfo) -> dict[int, float]:
     channels = info.colour_channels
     if len(values) not in (1, len(channels)):
-        raise ImageError(f"{name} has {len(values)} values, for {len(channels)} channels")
+        hint = ""
+        if len(values) == 2 and not any(each % 1 for each in values):
+            hint = f"; {DECIMAL_COMMA}{values[0]:.0f}.{values[1]:.0f}"
+        raise ImageError(f"{name} has {len(values)} values, for {len(channels)} channels{hint}")
     return dict(zip(channels, values * (len(channels) // len(values)), strict=True))
 
 

@@ -72,7 +72,11 @@ def _with_levels(
 
 
 def refined(
-    model: NoiseModel, windows: Sequence[Window], blocks: Blocks | None, extent: Shape, volume: bool
+    model: NoiseModel,
+    windows: Sequence[Window],
+    blocks: Blocks | None,
+    extent: Shape | None,
+    volume: bool,
 ) -> NoiseModel:
     """From the white model to the whole one. `extent` is the image's size in t, z, y and x."""
     if blocks is None or model.photons:
@@ -90,7 +94,7 @@ def refined(
         model = replace(model, curves=found.curves, spectrum=found.cross, alone=found.alone)
         if not found.pure:
             return model
-        by_place = levels.measure(blocks, found.grey, levels.COLOURED, extent)
+        by_place = extent and levels.measure(blocks, found.grey, levels.COLOURED, extent)
     else:
         if model.spectrum is None and len(model.curves) > 1:
             shared = spectrum.between_channels(blocks, floors)
@@ -98,5 +102,5 @@ def refined(
         model = replace(
             model, heavy_tailed=spectrum.is_flat(floors) and tails.is_heavy_tailed(blocks, floors)
         )
-        by_place = levels.measure(blocks, np.ones((SIDE, SIDE)), levels.WHITE, extent)
+        by_place = extent and levels.measure(blocks, np.ones((SIDE, SIDE)), levels.WHITE, extent)
     return _with_levels(model, blocks, by_place) if by_place else model

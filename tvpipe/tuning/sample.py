@@ -1,13 +1,16 @@
 """A bounded sample of windows that stands for a whole image or stack."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise, product
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
-from tvpipe.core.image import Region, Shape
+from tvpipe.core.image import ImageInfo, Region, Shape
+from tvpipe.core.steps import Denoise
 from tvpipe.tuning.blocks import Pool
 from tvpipe.tuning.window import Window
 
@@ -24,6 +27,19 @@ class Sample:
         for window in windows:
             pool.add(window)
         return cls(windows, pool)
+
+
+class Image(NamedTuple):
+    read: Callable[[Region], Window]
+    shape: Shape
+
+
+def needs(step: Denoise, info: ImageInfo) -> tuple[bool, int, bool]:
+    """The `volume`, `budget` and `favour_content` of the sample that tunes that step."""
+    by_risk = step.tune == "sure"
+    # Coupled colours pool their evidence, so they need fewer pixels.
+    budget = 2**21 if not by_risk else 150_000 if info.rgb else 600_000
+    return step.volume and info.shape[2] > 1, budget, by_risk
 
 
 def _stretches(length: int, size: int, count: int) -> list[slice]:
@@ -85,15 +101,35 @@ def draw(
 
     With `favour_content`, half of them go where the content is.
     """
-    regions = _candidates(shape, volume, budget, density)
-    sizes = [prod(part.stop - part.start for part in region[2:]) for region in regions]
-    if sum(sizes) <= budget:
-        return Sample.of([read(region) for region in regions])
+    places = [(read, region) for region in _candidates(shape, volume, budget, density)]
+    closer = partial(draw, read, shape, volume, budget, favour_content, 16)
+    return _pick(places, budget, favour_content, closer if density == 1 else None)
 
-    usable, content = np.zeros(len(regions)), np.zeros(len(regions))
+
+def draw_across(images: Sequence[Image], volume: bool, budget: int, favour_content: bool) -> Sample:
+    """The same for several images, each of which offers about as many windows."""
+    random, places, most = np.random.default_rng(0), [], max(256 // len(images), 8)
+    for read, shape in images:
+        regions = _candidates(shape, volume, budget // len(images), 1)
+        places += [(read, regions[i]) for i in np.sort(random.permutation(len(regions))[:most])]
+    return _pick(places, budget, favour_content)
+
+
+def _pick(
+    places: Sequence[tuple[Callable[[Region], Window], Region]],
+    budget: int,
+    favour_content: bool,
+    closer: Callable[[], Sample] | None = None,
+) -> Sample:
+    readers = [partial(read, region) for read, region in places]
+    sizes = [prod(part.stop - part.start for part in region[2:]) for _, region in places]
+    if sum(sizes) <= budget:
+        return Sample.of([read() for read in readers])
+
+    usable, content = np.zeros(len(places)), np.zeros(len(places))
     pool = Pool(sum(sizes))
-    for index, region in enumerate(regions):
-        window = read(region)
+    for index, read in enumerate(readers):
+        window = read()
         pool.add(window)
         known = window.known(window.pixels)
         if known.size:
@@ -101,11 +137,11 @@ def draw(
             varies = bool(np.any(known != known[0]))
             usable[index] = 1 if varies or not favour_content else 1e-6
             content[index] = _content(window) if favour_content else 0
-    if not (content if favour_content else usable).any() and density == 1 and len(regions) >= 64:
+    if not (content if favour_content else usable).any() and closer and len(places) >= 64:
         # All padding so far: look closer, once.
-        return draw(read, shape, volume, budget, favour_content, density=16)
+        return closer()
     if not usable.any():
-        return Sample([read(regions[0])], pool)
+        return Sample([readers[0]()], pool)
     chance = usable / usable.sum() + (content / content.sum() if content.any() else 0)
     order = np.argsort(content, kind="stable")
     count = max(budget * len(sizes) // sum(sizes), 4)
@@ -114,4 +150,4 @@ def draw(
         order[np.searchsorted(chance[order].cumsum(), marks)], return_counts=True
     )
     shares = zip(chosen, times, strict=True)
-    return Sample([replace(read(regions[i]), share=float(n)) for i, n in shares], pool)
+    return Sample([replace(readers[i](), share=float(n)) for i, n in shares], pool)
