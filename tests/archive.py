@@ -11,7 +11,7 @@ import tvpipe
 from tests.helpers import levels, noisy_camera
 from tests.mortal import RECIPE
 from tvpipe.core.location import Location
-from tvpipe.images.discovery import version_of
+from tvpipe.images.found import version_of
 from tvpipe.outputs import journal
 from tvpipe.outputs.folder import OutputFolder, digest
 

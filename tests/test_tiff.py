@@ -14,8 +14,8 @@ from tests.helpers import job, pixels
 from tvpipe import ImageError
 from tvpipe.core.location import Location
 from tvpipe.images import tiff_page
-from tvpipe.images.discovery import version_of
 from tvpipe.images.formats import ImageFile
+from tvpipe.images.found import version_of
 
 RANDOM = np.random.default_rng(0)
 GREY = RANDOM.integers(0, 256, (45, 70), np.uint8)

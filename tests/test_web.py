@@ -16,7 +16,7 @@ import tvpipe
 from tests.helpers import cli, job, manifest, noisy_camera, pixels, wait_for
 from tests.test_microscopes import put
 from tests.web import serving
-from tvpipe.images.discovery import _remote_stamp
+from tvpipe.images.found import remote_stamp
 from tvpipe.outputs.folder import digest
 
 PICTURE = noisy_camera(200, 300)
@@ -46,7 +46,7 @@ def test_a_new_date_or_size_is_a_change(named):
 
 @pytest.mark.parametrize("key", ["etag", "last_modified", "updated"])
 def test_each_stores_stamp_counts(key):
-    assert _remote_stamp({"size": 9, key: "a"}) != _remote_stamp({"size": 9, key: "b"})
+    assert remote_stamp({"size": 9, key: "a"}) != remote_stamp({"size": 9, key: "b"})
 
 
 def test_what_the_release_recorded_with_no_date_is_not_redone():

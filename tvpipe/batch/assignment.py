@@ -10,8 +10,8 @@ from tvpipe.core.part import parse_part
 from tvpipe.core.recipe import Recipe
 from tvpipe.core.spacing import Spacing
 from tvpipe.core.version import __version__
-from tvpipe.images.discovery import Found, version_of
 from tvpipe.images.formats import ImageFile
+from tvpipe.images.found import Found, version_of
 from tvpipe.images.members import with_members
 from tvpipe.outputs.entry import Endings, with_state
 from tvpipe.outputs.folder import OutputFolder

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from tvpipe.batch.assignment import Assignment, Setup
 from tvpipe.batch.request import Request, no_images
 from tvpipe.core.errors import ImageError, SettingsError
-from tvpipe.images.discovery import Found
+from tvpipe.images.found import Found
 from tvpipe.images.members import gathered
 from tvpipe.outputs import journal, removal
 from tvpipe.outputs.claims import Claim, write_claims

@@ -5,7 +5,8 @@ from functools import cache
 from tvpipe.core.errors import ImageError
 from tvpipe.core.location import Location
 from tvpipe.images import sidecars
-from tvpipe.images.discovery import Found, discover
+from tvpipe.images.discovery import discover
+from tvpipe.images.found import Found
 from tvpipe.images.members import with_members
 from tvpipe.images.readers import SUFFIXES
 from tvpipe.images.sets import Sets

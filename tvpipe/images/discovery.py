@@ -1,46 +1,24 @@
 """From the files, folders, globs and URLs that a user names to a list of images."""
 
-import contextlib
-import errno
 import glob
-import hashlib
 import os
 import re
 import stat
-import time
-import zlib
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache, partial
-from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
-from urllib.parse import quote
+from functools import partial
+from typing import Any
 
-from tvpipe.core.errors import StorageError, from_storage
 from tvpipe.core.location import ZARR_MARKERS, Location
-from tvpipe.core.patience import guarded, progressed, side_by_side
-from tvpipe.core.remote import is_http
+from tvpipe.core.patience import guarded, progressed
+from tvpipe.images.found import UNREADABLE, Found, remote_stamp, version_of
+from tvpipe.images.listing import asked, child_of, entries_of, matches_of
 from tvpipe.images.readers import SUFFIXES, by_name, suffix_in
 
-T = TypeVar("T")
-
 STATE_FOLDER = ".tvpipe"
-_UNREADABLE = "0-unreadable"
 _MOST_KINDS = 12
 _NO_EXTENSION = "with no extension"
-_STAMPS = (
-    "ETag",
-    "mtime",
-    "LastModified",
-    "etag",
-    "last_modified",
-    "Last-Modified",
-    "updated",
-    "Content-MD5",
-    "Digest",
-)
-"""As S3, Azure, Google and HTTP name them. Recorded versions depend on the first three."""
 _RESULT = re.compile(
     r"(.*?)(\.s\d+)?(\.residual)?(\.ome\.zarr|\.ome\.tif|\.png|\.tif|\.jpg|\.nii\.gz|\.mrc)",
     re.DOTALL,
@@ -57,116 +35,6 @@ def suffix_of(result_name: str) -> str:
     match = _RESULT.fullmatch(result_name)
     assert match is not None
     return match[4]
-
-
-class Paths(tuple[str, ...]):
-    """Thousands of them go with every task, so they travel compressed."""
-
-    @cached_property
-    def _packed(self) -> bytes:
-        return zlib.compress(os.fsencode("\0".join(self)))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _unpacked, (self._packed,)
-
-
-@lru_cache(4)
-def _unpacked(packed: bytes) -> Paths:
-    return Paths(os.fsdecode(zlib.decompress(packed)).split("\0"))
-
-
-class Found(NamedTuple):
-    location: Location
-    name: str
-    """Its path below the folder that was named, or else its file name."""
-    version: str
-    """Changes when the content does, as far as sizes and times can tell."""
-    members: tuple[str, ...] = ()
-    """The paths of its other files, if it is a set. The version covers them."""
-    is_folder: bool = False
-    is_stack: bool = False
-    """Its files are numbered slices or frames."""
-
-    @property
-    def size(self) -> int:
-        return int(self.version.partition("-")[0])
-
-    @property
-    def has_stamp(self) -> bool:
-        return not self.version.endswith("-")
-
-    @property
-    def was_unreadable(self) -> bool:
-        return self.version == _UNREADABLE
-
-    def alone(self) -> "Found":
-        """Its own file, as it is now."""
-        return self._replace(version=version_of(self.location), members=(), is_stack=False)
-
-
-def _remote_stamp(entry: dict[str, Any]) -> str:
-    stamp = next((entry[key] for key in _STAMPS if entry.get(key)), "")
-    return f"{entry.get('size') or 0}-{stamp}".replace('"', "")
-
-
-def _files_below(folder: str) -> Iterator[str]:
-    """Through links too, but each folder once. Raises if the folder has gone."""
-    os.stat(folder)
-    seen = set()
-    for top, folders, names in os.walk(folder, followlinks=True):
-        status = os.stat(top)
-        if (identity := (status.st_dev, status.st_ino)) in seen:
-            folders.clear()
-            continue
-        seen.add(identity)
-        yield from (os.path.join(top, name) for name in names)
-
-
-def _details_below(folder: Location) -> list[dict[str, Any]]:
-    if not is_http(folder.path):
-        with from_storage():
-            return list(folder.fs.find(folder.path, detail=True).values())
-    found = []
-    for name, entry in _entries(folder):
-        assert entry is not None
-        found += _details_below(folder / name) if entry["type"] == "directory" else [entry]
-    return found
-
-
-def _version(location: Location, members: Sequence[str], is_folder: bool) -> str:
-    if not is_folder:
-        if location.is_local:
-            status = os.stat(location.path)
-            stamps = [f"{status.st_size}-{status.st_mtime_ns}"]
-        else:
-            stamps = [_remote_stamp(location.details())]
-        if not members:
-            return stamps[0]
-        stamps += [version_of(Location(path, location.options)) for path in members]
-        # In the order of their names, so that slices which swap theirs are a change.
-        stamps = [stamp for _, stamp in sorted(zip((location.path, *members), stamps, strict=True))]
-    elif location.is_local:
-        stamps = sorted(version_of(Location(path)) for path in _files_below(location.path))
-    else:
-        stamps = sorted(map(_remote_stamp, _details_below(location)))
-    size = sum(int(stamp.partition("-")[0]) for stamp in stamps)
-    return f"{size}-{hashlib.sha256(' '.join(stamps).encode()).hexdigest()[:24]}"
-
-
-def version_of(location: Location, members: Sequence[str] = ()) -> str:
-    """The size in bytes, a hyphen, and a stamp."""
-    try:
-        if location.is_local:
-            return _version(location, members, location.is_dir())
-        return _asked(location, lambda: _version(location, members, location.is_dir()))
-    except OSError:
-        # Reading it will fail too, and say why.
-        return _UNREADABLE
-
-
-def version_now(found: Found) -> str:
-    """Raises if the file cannot be reached."""
-    return guarded(found.location, lambda: _version(found.location, found.members, found.is_folder))
 
 
 @dataclass
@@ -195,7 +63,7 @@ class Discovery:
         ]
 
     def _is_image(self, location: Location) -> bool:
-        reader = None if _is_special(location) else _asked(location, partial(by_name, location))
+        reader = None if _is_special(location) else asked(location, partial(by_name, location))
         if reader and reader.is_installed:
             return True
         kind = suffix_in(location.name) or (reader.name if reader else _NO_EXTENSION)
@@ -205,7 +73,7 @@ class Discovery:
 
     def add(self, location: Location) -> None:
         """A path that exists is never a pattern: names may hold brackets."""
-        if _asked(location, location.exists):
+        if asked(location, location.exists):
             self._visit(location, "", named=True)
             return
         parts = location.path.split("/")
@@ -223,7 +91,7 @@ class Discovery:
         matches = (
             []
             if fixed is None
-            else _matches(
+            else matches_of(
                 Location("/".join(parts[:fixed]) or "/", location.options), "/".join(parts[fixed:])
             )
         )
@@ -260,11 +128,11 @@ class Discovery:
             self.passed_over.update(["hidden"] * (location.name != STATE_FOLDER))
         elif not named and self._is_other_result(location):
             self.passed_over["earlier results"] += 1
-        elif not (known["type"] == "directory" if known else _asked(location, location.is_dir)):
+        elif not (known["type"] == "directory" if known else asked(location, location.is_dir)):
             if named or self._is_image(location):
                 self.images.append(
                     Found(
-                        location, own_name, _remote_stamp(known) if known else version_of(location)
+                        location, own_name, remote_stamp(known) if known else version_of(location)
                     )
                 )
         elif named or self.output is None or _real(location) != _real(self.output):
@@ -272,12 +140,12 @@ class Discovery:
 
     def _visit_folder(self, folder: Location, name: str) -> None:
         try:
-            entries = dict(_entries(folder))
+            entries = dict(entries_of(folder))
         except OSError as error:
             if not (name or isinstance(error, PermissionError)):
                 raise
             # As an image it fails by name, which is better than passing over it.
-            self.images.append(Found(folder, name or folder.name, _UNREADABLE))
+            self.images.append(Found(folder, name or folder.name, UNREADABLE))
             return
         if folder.name.lower().endswith(".zarr") or any(
             marker in entries for marker in ZARR_MARKERS
@@ -297,7 +165,7 @@ class Discovery:
         for entry, known in entries.items():
             progressed()
             self._visit(
-                _child(folder, entry, known), f"{name}/{entry}" if name else entry, known=known
+                child_of(folder, entry, known), f"{name}/{entry}" if name else entry, known=known
             )
         if self.passed_over[_NO_EXTENSION]:
             self._add_strays(folder, name, entries, self.images[before:])
@@ -325,79 +193,6 @@ def _is_special(location: Location) -> bool:
         and os.path.exists(location.path)
         and not stat.S_ISREG(os.stat(location.path).st_mode)
     )
-
-
-def _asked(location: Location, question: Callable[[], T]) -> T:
-    """Of a store. Its passing faults are waited out, for 0.5, 1 and 2 s."""
-    for pause in (0.5, 1, 2) * (not location.is_local):
-        try:
-            return guarded(location, question)
-        except StorageError as error:
-            if error.errno == errno.EACCES:
-                raise
-        time.sleep(pause)
-    return guarded(location, question)
-
-
-def _entries(folder: Location) -> Iterator[tuple[str, dict[str, Any] | None]]:
-    if folder.is_local:
-        # Links last, so that a folder is met under its own name first.
-        found = sorted(os.scandir(folder.path), key=lambda entry: (entry.is_symlink(), entry.name))
-        return ((entry.name, None) for entry in found)
-    if not is_http(folder.path):
-        return iter(_asked(folder, folder.listing).items())
-    try:
-        listing = _asked(folder, folder.listing)
-    except OSError as error:
-        if error.errno not in (errno.ENOENT, errno.EACCES):
-            raise
-        # With no index pages, a Zarr store shows only its metadata.
-        names = _asked(folder, lambda: list(filter(folder.has, (*ZARR_MARKERS, ".zattrs"))))
-        if not names:
-            raise
-        listing = {name: {"type": "file", "name": (folder / name).path} for name in names}
-
-    def described(name: str) -> dict[str, Any]:
-        """An index page gives no size and no date."""
-        entry = listing[name]
-        if entry["type"] != "directory":
-            with contextlib.suppress(OSError):
-                return _asked(file := _child(folder, name, entry), file.details)
-        return entry
-
-    return zip(listing, side_by_side(described, listing), strict=True)
-
-
-def _child(folder: Location, name: str, entry: dict[str, Any] | None) -> Location:
-    """Servers differ in what they escape, and a record names an input as its server did."""
-    if entry and is_http(folder.path):
-        return Location(entry["name"].rstrip("/"), folder.options)
-    return folder / name
-
-
-def _matches(root: Location, pattern: str) -> list[tuple[Location, str]]:
-    if root.is_local:
-        # Not the glob module, whose ** goes round and round a loop of links.
-        paths = (path.relative_to(root.path) for path in Path(root.path).glob(pattern))
-        names = [
-            path.as_posix()
-            for path in paths
-            if not any(p.startswith(".") for p in path.parent.parts)
-        ]
-    else:
-        prefix = root.fs._strip_protocol(root.path)
-        is_web = is_http(root.path)
-        wanted = f"{root.path}/{quote(pattern, '/*?[]!%') if is_web else pattern}"
-        paths_found = _asked(root, partial(root.fs.glob, wanted))
-        names = [path[len(prefix) :].strip("/") for path in paths_found]
-        if is_web:
-            found = (Location(f"{root.path}/{name}", root.options) for name in sorted(names))
-            plain = (
-                "/".join(Location(f"{root.path}/{p}").name for p in name.split("/"))
-                for name in sorted(names)
-            )
-            return [(file, name) for file, name in zip(found, plain, strict=True) if name]
-    return [(root / name, name) for name in sorted(names) if name not in ("", ".")]
 
 
 def discover(inputs: Sequence[Location], output: Location | None = None) -> Discovery:

@@ -9,8 +9,8 @@ from tvpipe.core.extras import HDF5
 from tvpipe.core.location import Location
 from tvpipe.core.patience import guarded
 from tvpipe.images import micro_manager, sidecars, tiff
-from tvpipe.images.discovery import Found, version_of
 from tvpipe.images.fields import hdf5
+from tvpipe.images.found import Found, version_of
 from tvpipe.images.ome_header import other_members
 
 Listing = Callable[[Location], dict[str, str]]

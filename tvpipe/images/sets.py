@@ -9,8 +9,8 @@ from tvpipe.core.location import Location
 from tvpipe.core.patience import guarded, side_by_side
 from tvpipe.core.remote import sharing
 from tvpipe.images import formats, numbering, readers, sidecars
-from tvpipe.images.discovery import Found, Paths, version_of
 from tvpipe.images.fields import dicom
+from tvpipe.images.found import Found, Paths, version_of
 
 
 def _series(file: Found) -> Hashable:

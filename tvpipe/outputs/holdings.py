@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from tvpipe.core.errors import ImageError
 from tvpipe.core.location import Location
-from tvpipe.images.discovery import Found, owner_of, suffix_of
+from tvpipe.images.discovery import owner_of, suffix_of
+from tvpipe.images.found import Found
 from tvpipe.outputs import integrity, journal
 from tvpipe.outputs.authorship import is_someone_elses
 from tvpipe.outputs.claims import Claim, read_claims

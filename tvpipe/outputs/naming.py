@@ -8,7 +8,7 @@ from functools import cache
 from itertools import count, takewhile
 
 from tvpipe.core.location import Location
-from tvpipe.images.discovery import Found
+from tvpipe.images.found import Found
 from tvpipe.outputs.entry import Endings
 from tvpipe.outputs.folder import digest
 from tvpipe.outputs.holdings import Holdings

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from tvpipe.core.errors import ImageError
-from tvpipe.images.discovery import Found, version_now
+from tvpipe.images.found import Found, version_now
 from tvpipe.outputs.folder import digest
 
 _SLOW_CHECK = 0.05

@@ -19,8 +19,8 @@ from tvpipe.core.location import Location
 from tvpipe.core.machine import usable_cores
 from tvpipe.core.site import Site
 from tvpipe.core.steps import Denoise
-from tvpipe.images.discovery import Found, version_of
 from tvpipe.images.formats import ImageFile
+from tvpipe.images.found import Found, version_of
 from tvpipe.outputs import journal
 from tvpipe.outputs.entry import state_of
 from tvpipe.outputs.folder import OutputFolder, digest
