@@ -25,6 +25,8 @@ def test_a_part_of_a_hyperstack_lies_where_it_lay():
     np.testing.assert_array_equal(pixels(f"out/{name}"), stack[1:, 2:3, :8, 10:])
     level = zarr.open_group(f"out/{name}").attrs["ome"]["multiscales"][0]["datasets"][0]
     assert level["coordinateTransformations"][1]["translation"] == [5, 4, 0, 5]
+    [again] = job(f"out/{name}", "again", lam=1e9)
+    assert zarr.open_group(f"again/{again}").attrs["ome"]["multiscales"][0]["datasets"][0] == level
     [record] = job("a.tif", "tiff", lam=1e9, region="t=1:", format="ome-tiff").values()
     assert "time of the first frame" in str(record["warnings"])
 

@@ -79,7 +79,7 @@ def _shown(ome: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in found.items() if value}
 
 
-def _sizes(pyramid: dict[str, Any], axes: list[dict[str, Any]], letters: str) -> Sizes:
+def _sizes(pyramid: dict[str, Any], axes: list[dict[str, Any]], letters: str) -> dict[str, Any]:
     """Its transformations apply in turn: those of the finest level, and then those of all."""
     scale, shift, sizes = np.ones(len(axes)), np.zeros(len(axes)), Sizes()
     for holder in pyramid["datasets"][0], pyramid:
@@ -93,7 +93,7 @@ def _sizes(pyramid: dict[str, Any], axes: list[dict[str, Any]], letters: str) ->
             sizes.set(letter, size, axis.get("unit"))
         if letter in "zyx" and shift.any():
             sizes.place(letter, start, axis.get("unit"))
-    return sizes
+    return vars(sizes) | {"start_time": float(shift[letters.index("t")]) if "t" in letters else 0.0}
 
 
 def _own(attributes: dict[str, Any], found: dict[str, Any]) -> dict[str, Any]:
@@ -146,7 +146,7 @@ def _multiscale(group: Any, ome: dict[str, Any]) -> Stored:
     names = [a["type"] if a.get("type") in ("time", "channel") else a["name"] for a in axes]
     letters = cf.letters(names, len(axes))
     details = cf.values_of(array.attrs.asdict(), array.dtype, _channels(array, letters))
-    details |= _shown(ome) | vars(_sizes(pyramid, axes, letters))
+    details |= _shown(ome) | _sizes(pyramid, axes, letters)
     if place := cf.georeference_in({**group.attrs, **array.attrs}):
         details |= {"georeference": place, "position": {}}
     if "image-label" in ome:
