@@ -101,10 +101,14 @@ def _folder_notice(request: Request) -> str | None:
     )
 
 
+def given_flags(flags: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in flags.items() if value not in (None, False, [])}
+
+
 def run_job(recipe: RecipeLike, flags: dict[str, Any]) -> int:
     """Returns the exit code."""
     progress = Progress()
-    given = {key: value for key, value in flags.items() if value not in (None, False, [])}
+    given = given_flags(flags)
     dry_run, config = given.pop("dry_run", False), given.pop("config", None)
     request = checked_request(recipe, given, config)
     if notice := _folder_notice(request):

@@ -10,6 +10,7 @@ from tvpipe.batch.progress import Progress
 from tvpipe.batch.request import checked_request
 from tvpipe.batch.run import check_format
 from tvpipe.cli.display import clock, size
+from tvpipe.cli.job import given_flags
 from tvpipe.core.errors import SettingsError
 from tvpipe.core.location import Location, without_secrets
 from tvpipe.core.machine import usable_cores
@@ -35,7 +36,7 @@ def _command(recipe: str | None, flags: dict[str, Any]) -> str:
 
 
 def run_preview(flags: dict[str, Any]) -> None:
-    given = {key: value for key, value in flags.items() if value not in (None, False, [])}
+    given = given_flags(flags)
     folder, recipe = given.pop("output", None), None
     if folder is None:
         raise SettingsError("no output: name a folder for the preview, with -o")

@@ -55,6 +55,16 @@ def blocks(region: Region, block: Shape) -> Iterator[tuple[Shape, Region]]:
         yield place, tuple(slice(i * n, (i + 1) * n) for i, n in zip(place, block, strict=True))
 
 
+def grid_counts(shape: Shape, size: Shape, wanted: int) -> tuple[list[int], list[int]]:
+    """Along t, z, y and x: how many zyx windows to take for `wanted` in all, and how many fit."""
+    room = [max(1, n // s) for n, s in zip((shape[0], *shape[2:]), (1, *size), strict=True)]
+    counts = [1, 1, 1, 1]
+    while prod(counts) < wanted and counts != room:
+        open_axes = [axis for axis in (2, 3, 1, 0) if counts[axis] < room[axis]]
+        counts[min(open_axes, key=counts.__getitem__)] += 1
+    return counts, room
+
+
 def paste(target: np.ndarray, target_region: Region, piece: np.ndarray, region: Region) -> None:
     """Copy what two arrays have in common, given where each lies in the image."""
     if common := overlap(target_region, region):

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 from tvpipe.core.units import METRES
 
+PLACING_TAGS = (33550, 33922, 34264)
+"""GeoTIFF's pixel scale, tie points and matrix."""
 _VERTICAL_SYSTEM = 4096
 
 

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 from tvpipe.core.errors import ImageError
 from tvpipe.core.geometry import extent
 from tvpipe.core.image import AXES, ImageInfo, Region
-from tvpipe.core.meaning import Georeference, Length, Note
+from tvpipe.core.meaning import PLACING_TAGS, Georeference, Length, Note
 
 _FORM = "must name ranges of t, z, y or x, each once, as in y=100:200,x=50:300"
-_PIXEL_SCALE, _TIE_POINTS, _MATRIX, _RPC = 33550, 33922, 34264, 50844
+_TIE_POINTS, _RPC = 33922, 50844
 
 
 class Range(NamedTuple):
@@ -65,7 +65,7 @@ def _moved_map(place: Georeference, x: int, y: int) -> Georeference:
         left, a, b, top, c, d = transform
         transform = (left + a * x + b * y, a, b, top + c * x + d * y, c, d)
     for code, kind, value in place.tags:
-        if transform and code in (_PIXEL_SCALE, _TIE_POINTS, _MATRIX):
+        if transform and code in PLACING_TAGS:
             continue
         if code == _TIE_POINTS:
             value = tuple(each - (x, y, 0, 0, 0, 0)[i % 6] for i, each in enumerate(value))

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from tvpipe.core.geometry import Tiling
+from tvpipe.core.geometry import Tiling, grid_counts
 from tvpipe.core.image import AXES, ImageInfo, Region, Source
 from tvpipe.core.part import Part
 from tvpipe.restore.compare import as_floats
@@ -20,13 +20,7 @@ def values_at(source: Source, region: Region) -> np.ndarray:
 
 def _candidates(tiling: Tiling, most: int) -> list[int]:
     """Whole tiles, evenly spread."""
-    sizes = (1, *tiling.tile)
-    room = [
-        max(n // s, 1) for n, s in zip((tiling.shape[0], *tiling.shape[2:]), sizes, strict=True)
-    ]
-    counts = [1, 1, 1, 1]
-    while np.prod(counts) < most and counts != room:
-        counts[min((a for a in (2, 3, 1, 0) if counts[a] < room[a]), key=counts.__getitem__)] += 1
+    counts, room = grid_counts(tiling.shape, tiling.tile, most)
     along = (
         (2 * np.arange(n) + 1) * total // (2 * n) for n, total in zip(counts, room, strict=True)
     )

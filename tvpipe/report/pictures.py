@@ -78,9 +78,12 @@ class Pictures:
         jump = min(filter(None, choice.least_jumps.values()), default=np.inf)
         return np.asarray(marks | (np.abs(residual) > jump / 2).any(axis=0), np.float32)
 
-    def _view(self, y: slice, x: slice) -> dict[str, np.ndarray]:
+    def _in_plane(self, y: slice, x: slice) -> Region:
         t, _, z = (slice(at, at + 1) for at in self._place[:3])
-        region = (t, self.source.info.whole[1], z, y, x)
+        return t, self.source.info.whole[1], z, y, x
+
+    def _view(self, y: slice, x: slice) -> dict[str, np.ndarray]:
+        region = self._in_plane(y, x)
         before, after = (
             crops.values_at(each, region)[:, 0].take(self._channels, 0, mode="clip")
             for each in (self.source, self.result)
@@ -127,8 +130,7 @@ class Pictures:
         height, width = info.shape[3:]
         views = {"Whole picture": self._whole()} if height * width <= _LARGEST_WHOLE else {}
         for name, (y, x) in self._crops() if max(height, width) > crops.SIDE else ():
-            t, c, z = (slice(at, at + 1) for at in self._place[:3])
-            place = crops.place_of((t, c, z, y, x), info, self.source.part)
+            place = crops.place_of(self._in_plane(y, x), info, self.source.part)
             views[f"{name}: {place}"] = self._view(y, x)
         return views
 
@@ -167,9 +169,8 @@ class Pictures:
             sigmas = [each for each in record["sigma"] or () if each is not None]
         else:
             return None
-        t, _, z = (slice(at, at + 1) for at in self._place[:3])
         middle = self._around(tuple(length // 2 for length in info.shape[3:]), 2 * crops.SIDE)
-        window = read_window(self.source, None, (t, info.whole[1], z, *middle))
+        window = read_window(self.source, None, self._in_plane(*middle))
         own = np.mean([noise_curve.rough_sigma([window], c) for c in info.colour_channels])
         least = 0 if info.dtype.startswith("float") else 12**-0.5
         floor = max(own, least, 1e-3 * np.mean(sigmas or 0))

@@ -7,7 +7,7 @@ from xml.sax.saxutils import escape
 
 from tvpipe.core import exif
 from tvpipe.core.image import ImageInfo
-from tvpipe.core.meaning import Georeference, Length, Note
+from tvpipe.core.meaning import PLACING_TAGS, Georeference, Length, Note
 from tvpipe.core.text import for_xml
 from tvpipe.core.tiff_directory import (
     ASCII,
@@ -25,7 +25,7 @@ from tvpipe.stores.losses import Trait
 DESCRIPTION, PHOTOMETRIC, COLOUR_MAP = 270, 262, 320
 PALETTE = 3
 _INCH, _CENTIMETRE = 2, 3
-_PLACING, _KEYS, _RASTER_TYPE, _USER_DEFINED = (33550, 33922, 34264), 34735, 1025, 32767
+_KEYS, _RASTER_TYPE, _USER_DEFINED = 34735, 1025, 32767
 _LARGEST = 2**32 - 1
 
 
@@ -89,7 +89,7 @@ def _geo_tags(place: Georeference) -> Directory:
     tags: Directory = {code: Entry.of(kind, value) for code, kind, value in place.tags}
     if _KEYS not in tags:
         tags |= _system_tags(place)
-    if place.transform and not tags.keys() & set(_PLACING):
+    if place.transform and not tags.keys() & set(PLACING_TAGS):
         keys = values.get(_KEYS, ())
         is_point = (_RASTER_TYPE, 0, 1, 2) in (
             tuple(keys[i : i + 4]) for i in range(0, len(keys), 4)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tvpipe.core.geometry import grid_counts
 from tvpipe.core.image import ImageInfo, Region, Shape
 from tvpipe.core.steps import Denoise
 from tvpipe.tuning.blocks import Pool
@@ -63,11 +64,7 @@ def _candidates(shape: Shape, volume: bool, budget: int, density: int) -> list[R
         size, wanted = (depth if volume else 1, height, width), 64
     else:
         size, wanted = ((24, 48, 48), 64) if volume else ((1, 128, 128), 256)
-    room = [max(1, n // s) for n, s in zip((frames, depth, height, width), (1, *size), strict=True)]
-    counts = [1, 1, 1, 1]
-    while prod(counts) < wanted * density and counts != room:
-        open_axes = [axis for axis in (2, 3, 1, 0) if counts[axis] < room[axis]]
-        counts[min(open_axes, key=counts.__getitem__)] += 1
+    counts, _ = grid_counts(shape, size, wanted * density)
     lengths = zip((frames, depth, height, width), (1, *size), counts, strict=True)
     stretches = [_stretches(*axis) for axis in lengths]
     for axis in (0,) if volume else (0, 1):
