@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import dask
+import distributed.utils
 import psutil
 from distributed import Client, LocalCluster, Security, Status, Worker
 from distributed.comm.core import FatalCommClosedError
@@ -207,6 +208,9 @@ def _local(site: Site, processes: bool) -> LocalCluster:
 
 def _start_local(site: Site, processes: bool) -> LocalCluster:
     """Dask replaces a worker that dies, except while it starts."""
+    if processes:
+        # Else Dask would import pandas, to list it for a fork server that is running already.
+        distributed.utils._forkserver_preload_set = True
     for _ in range(2):
         with contextlib.suppress(RuntimeError):
             return _local(site, processes)

@@ -148,7 +148,13 @@ class ImageStages:
             if info.labels is None:
                 info = replace(info, dtype=np.result_type(info.dtype, np.float32).name, bits=None)
             sinks.append(
-                Pyramid(self.draft.location / f"between{number}", info, tile, reduced=False)
+                Pyramid(
+                    self.draft.location / f"between{number}",
+                    info,
+                    tile,
+                    reduced=False,
+                    scratch=True,
+                )
             )
         final = final_info(self.setup.recipe, self.image.info)
         return [*sinks, self._pyramid("output", final, tiles[-1])]

@@ -155,6 +155,8 @@ def cluster_for(
     processes = own_process and is_local and not (little_work and not site.workers)
     if processes:
         _start_worker_template()
+    # All that the run will need is imported now, while the workers start.
+    import tvpipe.batch.schedule  # noqa: F401
     from tvpipe.batch.cluster import connected
 
     if own_process:

@@ -50,7 +50,11 @@ def readable(file: ImageFile, tile: Shape, draft: Draft, name: str) -> Stages[So
     rows = 2 ** int(np.clip(np.log2(_SAMPLES / (channels * width)), 4, 9))
     is_parallel = info.by_plane and channels * height * width <= _SAMPLES
     staged = Pyramid(
-        draft.location / name, info, (1, height if is_parallel else rows, width), reduced=False
+        draft.location / name,
+        info,
+        (1, height if is_parallel else rows, width),
+        reduced=False,
+        scratch=True,
     )
     pieces = range(len(Tiling(info.shape, staged.tile)))
     count = _SAMPLES // prod((channels, height, width)) if is_parallel else len(pieces)

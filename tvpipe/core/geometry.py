@@ -12,6 +12,8 @@ from tvpipe.core.image import Region, Shape
 Side = tuple[int, int]
 """An axis (0, 1, 2 for z, y, x) and a direction along it (−1 or 1)."""
 
+_STRIP = 2**16
+
 
 def extent(region: Region) -> Shape:
     return tuple(part.stop - part.start for part in region)
@@ -53,6 +55,16 @@ def blocks(region: Region, block: Shape) -> Iterator[tuple[Shape, Region]]:
     for offset in np.ndindex(*(b - a + 1 for a, b in zip(first, last, strict=True))):
         place = tuple(a + b for a, b in zip(first, offset, strict=True))
         yield place, tuple(slice(i * n, (i + 1) * n) for i, n in zip(place, block, strict=True))
+
+
+def strips(shape: Shape) -> Iterator[tuple[slice, slice]]:
+    """The z and y of pieces of a zyx array, in order, whose temporaries stay in the cache."""
+    depth, height, width = shape
+    rows = max(_STRIP // max(width, 1), 1)
+    slices = max(rows // max(height, 1), 1)
+    for z in range(0, depth, slices):
+        for y in range(0, height, rows):
+            yield slice(z, z + slices), slice(y, y + rows)
 
 
 def grid_counts(shape: Shape, size: Shape, wanted: int) -> tuple[list[int], list[int]]:

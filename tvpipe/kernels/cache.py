@@ -54,3 +54,7 @@ class KernelCache(caching.FunctionCache):
     def __init__(self, function: Any) -> None:
         super().__init__(function)
         self._cache_file = _Files(self.cache_path, function.__name__)  # type: ignore[assignment]
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba would first set up all that it can compile, which takes a third of a second."""
+        return self._load_overload(sig, target_context)  # type: ignore[attr-defined]

@@ -7,6 +7,7 @@ from tvpipe.kernels.compiler import kernel
 from tvpipe.kernels.simd import LANES, load, registers, store, zeros
 from tvpipe.kernels.stencil import Variant, divergence, neighbours
 
+LAG = 4 * LANES
 VOLUME_BAND = 32
 """Rows of a volume that go through all its slices together. Measured: 8 is 15% slower."""
 
@@ -25,20 +26,20 @@ def iterate(variant: Variant) -> Any:
         u: Any, u_bar: Any, p: Any, own: Any, f: Any, w: Any, lam: Any, grid: Any, steps: Any
     ) -> None:
         width, sizes = u.shape[2] - LANES, (axes, channels, axes_in_norm)
-        ascent = registers(u, components)
+        ascent, weights = registers(u, components), registers(u, channels)
+        for c in range(channels):
+            weights[c] = zeros(u) + lam[c]
 
-        def primal_step(row: int, near: Any, tau: float, theta: float) -> None:
+        def primal_step(row: int, near: Any, x: int, tau: float, theta: float) -> None:
             """u ← prox(u + τ div p), and ū ← u + θ(u − previous u)."""
             for c in range(channels):
-                step = zeros(u) + tau * lam[c]
-                for x in range(0, width, LANES):
-                    here = (row, c, x)
-                    old = load(u, here)
-                    v = old + tau * divergence(p, grid, near, row, axes, c, x)
-                    local_step = step * load(w, here) if weighted else step
-                    new = fidelity.proximal(model, v, load(f, here), local_step)
-                    store(u, here, new)
-                    store(u_bar, here, new + theta * (new - old))
+                here, step = (row, c, x), zeros(u) + tau * weights[c]
+                old = load(u, here)
+                v = old + tau * divergence(p, grid, near, row, axes, c, x)
+                local_step = step * load(w, here) if weighted else step
+                new = fidelity.proximal(model, v, load(f, here), local_step)
+                store(u, here, new)
+                store(u_bar, here, new + theta * (new - old))
 
         count = len(steps)
         for top in range(0, grid.height + count - 1, band):
@@ -47,9 +48,13 @@ def iterate(variant: Variant) -> Any:
                     z = front - k
                     for y in range(max(top - k, 0), min(top - k + band, grid.height)):
                         row, near = z * grid.height + y, neighbours(grid, z, y)
-                        at, step = (grid, near, row), steps[k]
-                        regulariser.dual_step(u_bar, p, own, at, step, sizes, ascent)
-                        regulariser.primal_step(p, own, at, step, sizes)
-                        primal_step(row, near, step[1], step[2])
+                        at = (grid, near, row)
+                        step = (steps[k, 0], steps[k, 1], steps[k, 2], steps[k, -2], steps[k, -1])
+                        for x in range(0, width + LAG, LANES):
+                            if x < width:
+                                regulariser.dual_step(u_bar, p, own, at, x, step, sizes, ascent)
+                            if x >= LAG:
+                                regulariser.primal_step(p, own, at, x - LAG, step, sizes)
+                                primal_step(row, near, x - LAG, step[1], step[2])
 
     return kernel(primal_dual)

@@ -7,6 +7,8 @@ from math import ceil, log2, sqrt
 import numpy as np
 
 from tvpipe.core import advice
+from tvpipe.core.image import Shape
+from tvpipe.kernels import changes
 from tvpipe.solvers.state import fills
 
 _LOOKED_AT = 2**13
@@ -57,44 +59,48 @@ class Levels:
         return swamped or abs(error.mean) > max(abs(self.exact.mean), sqrt(picture)) / 10
 
 
-def sum_of_squares(values: np.ndarray) -> float:
-    """Row by row in their own type, which is several times faster, unless they outrun it."""
-    with np.errstate(over="ignore", under="ignore"):
-        total = float(np.einsum("...i,...i", values, values).sum(dtype=float))
-    if 1e-20 < total < np.inf or not values.any():
-        return total
-    return float(np.einsum("...i,...i", values, values, dtype=float).sum())
-
-
 def glance(values: np.ndarray, skip: np.ndarray | None) -> np.ndarray:
     """A copy of the known values in some rows of one channel."""
     rows = np.s_[:, :: min(values.size // _LOOKED_AT, values.shape[1] // 16) | 1]
     return (values[rows] if skip is None else values[rows][~skip[rows]]).astype(float).ravel()
 
 
-def levels_of(before: np.ndarray, skip: np.ndarray | None, exact: np.ndarray | None) -> Levels:
-    """`exact` is a glance at a result that is to be rounded."""
+def _rows(values: np.ndarray) -> np.ndarray:
+    """[row, x], in a type that kernels can read."""
+    dtype = np.float32 if values.dtype == np.float16 else values.dtype.newbyteorder("=")
+    return np.require(values, dtype, "CW").reshape(-1, values.shape[2])
+
+
+def measure_change(
+    before: np.ndarray, after: np.ndarray, skip: np.ndarray | None, exact: np.ndarray | None
+) -> tuple[Levels, float, float, Shape]:
+    """One channel's levels, the sum of its squared changes, the largest change and its z, y and x.
+
+    `exact` is a glance at a result that is to be rounded.
+    """
     values = glance(before, skip)
-    if not values.size:
-        return Levels()
+    few = np.sort(values[:: values.size // 4096 | 1]) if values.size else np.zeros(1)
+    low, middle, high = few[[len(few) // 500, len(few) // 2, -1 - len(few) // 500]].tolist()
+    # Of every pixel, since a few stars can hold most of the variance.
+    old, new, skipped = _rows(before), _rows(after), None if skip is None else _rows(skip)
+    offsets, spread, squares, row = changes.sum_changes(old, new, skipped, middle)
+    with np.errstate(invalid="ignore"):
+        moved = np.abs(new[row].astype(float) - old[row])
+    if skipped is not None:
+        moved[skipped[row]] = 0
     count = before.size - (0 if skip is None else int(np.count_nonzero(skip)))
 
     def moments(some: np.ndarray) -> Moments:
         return Moments(count, float(some.mean()), float(some.var()))
 
-    few = np.sort(values[:: values.size // 4096 | 1])
-    low, middle, high = few[[len(few) // 500, len(few) // 2, -1 - len(few) // 500]].tolist()
-    # Of every pixel, since a few stars can hold most of the variance.
-    with np.errstate(invalid="ignore", over="ignore"):
-        offsets = np.subtract(before, middle, dtype=np.result_type(before, np.float32))
-    if skip is not None:
-        offsets[skip] = 0
-    mean = float(np.einsum("...i->...", offsets).sum(dtype=float)) / count
-    variance = max(sum_of_squares(offsets) / count - mean * mean, 0)
-    levels = Levels(Moments(count, middle + mean, variance), low, high)
-    if exact is not None:
-        levels.exact, levels.rounding = moments(exact), moments(np.rint(exact) - exact)
-    return levels
+    levels = Levels()
+    if values.size:
+        mean = offsets / count
+        variance = max(spread / count - mean * mean, 0)
+        levels = Levels(Moments(count, middle + mean, variance), low, high)
+        if exact is not None:
+            levels.exact, levels.rounding = moments(exact), moments(np.rint(exact) - exact)
+    return levels, squares, float(moved.max()), (*divmod(row, before.shape[1]), int(moved.argmax()))
 
 
 @dataclass

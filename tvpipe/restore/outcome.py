@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tvpipe.core.image import AXES, ImageInfo, Region
-from tvpipe.restore.account import Account, levels_of, sum_of_squares
+from tvpipe.restore.account import Account, measure_change
 from tvpipe.solvers.model import Model
 from tvpipe.solvers.problem import Gap
 
@@ -37,22 +37,14 @@ class TileNote:
         skip: np.ndarray | None,
         exact: np.ndarray | None = None,
     ) -> None:
-        """Note how one channel of a tile changed. `exact` is as for `levels_of`."""
-        with np.errstate(invalid="ignore", over="ignore"):
-            residual = np.subtract(after, before, dtype=np.result_type(before, after, np.float32))
-        if skip is not None:
-            residual[skip] = 0
+        """Note how one channel of a tile changed. `exact` is as for `measure_change`."""
+        levels, squares, largest, at = measure_change(before, after, skip, exact)
         skipped = 0 if skip is None else int(np.count_nonzero(skip))
-        self.residual_squares += sum_of_squares(residual)
-        self.known += residual.size - skipped
+        self.residual_squares += squares
+        self.known += before.size - skipped
         self.unknown += skipped
-        at = np.unravel_index(np.abs(residual, out=residual).argmax(), residual.shape)
-        place = (
-            core[0].start,
-            channel,
-            *(int(p.start + i) for p, i in zip(core[2:], at, strict=True)),
-        )
-        own = Account({channel: levels_of(before, skip, exact)}, float(residual[at]), place)
+        place = (core[0].start, channel, *(p.start + i for p, i in zip(core[2:], at, strict=True)))
+        own = Account({channel: levels}, largest, place)
         self.account = (self.account or Account()) + own
 
 

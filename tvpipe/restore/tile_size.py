@@ -8,6 +8,8 @@ from tvpipe.solvers.model import Model
 
 _MOST_BYTES = 2**28
 _LARGE_PLANE = 2**26
+_VOLUME_HALO = 16
+"""With 8, most volumes fail the seam check, and a second round costs far more than this does."""
 
 
 def _floor_power_of_two(value: float) -> int:
@@ -55,6 +57,8 @@ def choose_tile(step: Step, info: ImageInfo, memory: int | None = None) -> Shape
 
 def halo_for(model: Model, sigma: float | None = None) -> int:
     """How far the solution at a pixel feels the data, in pixels. With σ, it is free of scale."""
+    if model.z_scale:
+        return _VOLUME_HALO
     lam = min(model.lam)
     if model.noise == "laplace":
         reach = 32 / lam
@@ -65,7 +69,7 @@ def halo_for(model: Model, sigma: float | None = None) -> int:
     else:
         reach = 288 / lam
     reach *= model.regulariser.halo_factor
-    return min(8 * ceil(reach / 16), 16) if model.z_scale else min(max(8 * ceil(reach / 8), 16), 96)
+    return min(max(8 * ceil(reach / 8), 16), 96)
 
 
 def margins(halo: int, z_scale: float | None) -> Shape:

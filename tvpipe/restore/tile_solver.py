@@ -22,7 +22,7 @@ from tvpipe.tuning.choose import Choice
 from tvpipe.tuning.repair import repair
 from tvpipe.tuning.window import Window
 
-_LEAST_ITERATIONS = 36
+_LEAST_ITERATIONS = 23
 """Earlier iterates still swing, so that neighbours which stop a few apart would show a step."""
 _SEAM_WIDTH = 40
 """A tile leaves its seams as much of the gap allowed as a band of this many pixels has."""

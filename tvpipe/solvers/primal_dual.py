@@ -11,6 +11,8 @@ _ITERATIONS_A_PASS = 20
 
 
 class PrimalDual:
+    """Their Algorithm 1, once τ has fallen as 1/√k to its floor."""
+
     first_check = 20
 
     def __init__(self, state: State, warm: bool) -> None:
@@ -19,27 +21,42 @@ class PrimalDual:
             state.u[...] = state.f
         state.u_bar[...] = state.u
         self.lam = float(state.lam.min())
-        self.accelerated = state.problem.noise == "gaussian"
-        # Constants from a search on photographs, for λ from 4 to 80 and every model.
-        self.tau = (0.5 / self.lam if self.accelerated else 0.1 * state.spread) / (3 if warm else 1)
+        # Constants from a search on photographs, for every model.
+        self.tau = 0.1 * state.spread / (3 if warm else 1)
         self.squared_norm = 8 + 4 * state.grid.z_scale**2
 
     def _next_step(self) -> tuple[float, ...]:
-        tau = self.tau
-        if self.accelerated:
-            # Their Algorithm 2, with a convexity constant of 0.35λ.
-            theta = 1 / sqrt(1 + 0.7 * self.lam * tau)
-        else:
-            # τ falls as 1/√k to a floor, where this is their Algorithm 1.
-            relative = tau / self.state.spread
-            theta = 1 / sqrt(1 + 50 * relative**2) if relative > 0.002 else 1.0
+        tau, relative = self.tau, self.tau / self.state.spread
+        theta = 1 / sqrt(1 + 50 * relative**2) if relative > 0.002 else 1.0
         self.tau *= theta
         return 1 / (self.squared_norm * tau), tau, theta
 
     def advance(self, count: int) -> None:
         steps = np.array([self._next_step() for _ in range(count)])
-        for part in np.array_split(steps, -(-count // _ITERATIONS_A_PASS)):
+        for part in np.array_split(steps, max(round(count / _ITERATIONS_A_PASS), 1)):
             self.state.iterate(part)
+
+
+class AcceleratedPrimalDual(PrimalDual):
+    """For the Gaussian model: τ falls as 1/k, as in their Algorithm 2, but θ is small.
+
+    The iteration is stable while στ‖∇‖²(1 + 2θ) < 4, so a small θ allows long steps, much as in Zhu
+    and Chan's method. That saves over a third of the iterations. No theorem covers such steps, so
+    it is the gap alone that vouches for a result. The constants are from a search on photographs
+    and volumes, for λ from 4 to 80.
+    """
+
+    first_check = 13
+    theta = 0.1
+
+    def __init__(self, state: State, warm: bool) -> None:
+        super().__init__(state, warm)
+        self.k = 16 if warm else 4
+
+    def _next_step(self) -> tuple[float, ...]:
+        tau = 4 / (self.lam * self.k)
+        self.k += 1
+        return 3.95 / ((1 + 2 * self.theta) * self.squared_norm * tau), tau, self.theta
 
 
 class RestartedPrimalDual(PrimalDual):
@@ -89,7 +106,7 @@ class SecondOrderPrimalDual(PrimalDual):
             slopes.start(state)
         # What is wider than this was settled at a coarser size.
         curvature, self.width = slopes.curvature(state), min(state.problem.hole_width, 32)
-        length = 1 / self.lam if self.accelerated else curvature
+        length = 1 / self.lam if state.problem.noise == "gaussian" else curvature
         bend = max(curvature / length, 0.4) * float(np.clip(curvature / length, 0.4, 100)) ** 0.25
         self.tau, self.tau_v = 19 * length, 6 * length * bend / float(state.own.constants[0])
         self.done, self.delay = 60 if warm else 0, 35 / bend
@@ -111,5 +128,6 @@ class SecondOrderPrimalDual(PrimalDual):
 def primal_dual_for(state: State, warm: bool) -> PrimalDual:
     if state.problem.regulariser.order == 2:
         return SecondOrderPrimalDual(state, warm)
-    wide = state.problem.hole_width >= 16
-    return (RestartedPrimalDual if wide else PrimalDual)(state, warm)
+    if state.problem.hole_width >= 16:
+        return RestartedPrimalDual(state, warm)
+    return (AcceleratedPrimalDual if state.problem.noise == "gaussian" else PrimalDual)(state, warm)

@@ -29,6 +29,8 @@ _SOLVERS: dict[str, Callable[[State, bool], Solver]] = {
     "sbls": LocalSmoothing,
 }
 _SMOOTHED = ("sbgs", "sbls")
+_GLANCE = 13
+"""One row in so many. A prime, so that it meets no pattern of the image's."""
 
 
 @dataclass
@@ -82,22 +84,25 @@ def iterate(
 
     solver = _SOLVERS[method.solver](state, warm)
     done, count = 0, max(solver.first_check, least)
+    is_large = len(state.u) > 32 * _GLANCE
     while True:
         count = min(count, limit - done)
         solver.advance(count)
         done += count
-        gap = state.measure()
-        if gap.met(share) or done >= limit:
-            return Solution(state, done, gap.met(), gap)
-        # A check costs as much as two iterations, so aim the next at the likely end. Gaps
-        # fall no faster than about k^-3.2, which keeps the guess from overshooting.
+        # A check costs as much as three iterations. A glance often shows that it would fail.
+        gap = state.measure(_GLANCE) if is_large else Gap()
+        if gap.met(1.1 * share) or done >= limit:
+            gap = state.measure()
+            if gap.met(share) or done >= limit:
+                return Solution(state, done, gap.met(), gap)
+        # Aim the next check at the likely end. Gaps fall no faster than about k^-3.2, which
+        # keeps the guess from overshooting.
         needed = done * (gap.value / max(share * gap.allowed, gap.rounding)) ** (1 / 3.2)
         count = min(max(ceil(needed - done) + 1, done // 16), 2 * done)
 
 
-def run_for(problem: Problem, method: Method, count: int) -> Solution:
+def run_for(state: State, method: Method, count: int) -> Solution:
     """Exactly `count` iterations, so that the result is a smooth function of f."""
-    state = prepare(problem, method)
     if method.solver == "gradient-descent":
         return Solution(state, *descend(state, count))
     _SOLVERS[method.solver](state, False).advance(count)

@@ -1,9 +1,11 @@
 """A problem laid out for the kernels, with its current primal and dual variables."""
 
+from dataclasses import replace
 from math import prod
 
 import numpy as np
 
+from tvpipe.core.geometry import strips
 from tvpipe.core.image import Region
 from tvpipe.kernels import gap, primal_dual
 from tvpipe.kernels.simd import LANES
@@ -35,9 +37,10 @@ class State:
         low, high = (
             extreme(problem.f, axis=(1, 2, 3)).astype(float) for extreme in (np.min, np.max)
         )
-        self.lam: np.ndarray = self._choose_frame(low, high)
-        real = self.real = np.float64 if double or self._needs_double() else np.float32
-        self.lam = self.lam.astype(real)
+        self._choose_frame(low, high)
+        self._double = double
+        real = self.real = self._precision(problem.lam)
+        self.lam: np.ndarray = self._in_frame(problem.lam).astype(real)
         # Where a minimiser can lie, and how far from u: see `kernels.fidelity`.
         self.extremes = np.full((channels, 3), 1e30, real)
         self.extremes[:, :2] = (np.stack([low, high], 1) - self.centre[:, None]) / self.unit
@@ -68,13 +71,13 @@ class State:
         self._rows = np.arange(rows - 1).reshape(depth, height)[self.core[:2]].ravel()
         self._columns[0, self.core[2]] = 1
 
-        self.load(self.f, problem.f)
+        self._load()
         if problem.weights is not None:
             self.view(self.w)[...] = problem.weights
         regulariser.prepare(self)
 
-    def _choose_frame(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        """Sets the centre and the unit, and returns λ in that unit."""
+    def _choose_frame(self, low: np.ndarray, high: np.ndarray) -> None:
+        """Sets the centre and the unit."""
         problem = self.problem
         shiftable = problem.noise != "poisson"
         self.centre = (low + high) / 2 if shiftable else np.zeros_like(low)
@@ -82,17 +85,30 @@ class State:
         self.unit = problem.data_range if fills(spread, problem.data_range) else spread
         self.spread = spread / self.unit
         self.least_energy = 1e-3 * self.spread
-        lam = problem.lam * (self.unit / problem.data_range if problem.quadratic else 1)
-        return np.clip(lam, 1e-9, 1e15)
 
-    def _needs_double(self) -> bool:
-        """Whether the gap that the tolerance allows would drown in float32's rounding."""
+    def _in_frame(self, lam: np.ndarray) -> np.ndarray:
+        scale = self.unit / self.problem.data_range if self.problem.quadratic else 1
+        return np.clip(lam * scale, 1e-9, 1e15)
+
+    def _precision(self, lam: np.ndarray) -> type[np.floating]:
+        """Double where the gap that the tolerance allows would drown in float32's rounding."""
         if self.problem.noise == "inpaint" and self.problem.regulariser.order > 1:
             # A hole is filled by the curvature around it, which may be near float32's rounding.
-            return True
-        if self.problem.noise != "gaussian":
-            return self.tol < 5e-5
-        return bool(self.tol**2 / (2 * self.lam.min()) < 3e-7 * self.spread)
+            drowns = True
+        elif self.problem.noise != "gaussian":
+            drowns = self.tol < 5e-5
+        else:
+            drowns = self.tol**2 / (2 * self._in_frame(lam).min()) < 3e-7 * self.spread
+        return np.float64 if drowns or self._double else np.float32
+
+    def anew(self, lam: np.ndarray) -> "State":
+        """The same data, unsolved, under another λ. It may take over this state's memory."""
+        problem = replace(self.problem, lam=lam)
+        if self._precision(lam) != self.real:
+            return State(problem, self.tol, double=self._double)
+        self.problem, self.lam = problem, self._in_frame(lam).astype(self.real)
+        self.p[...] = self.own.variables[...] = 0
+        return self
 
     def zeros_like(self, field: np.ndarray) -> np.ndarray:
         return _aligned_zeros(field.shape, field.dtype.type)
@@ -114,18 +130,26 @@ class State:
         split = inside.reshape(self.grid.depth, self.grid.height, *inside.shape[1:])
         return np.moveaxis(split, (0, 1), (-3, -2))
 
-    def load(self, field: np.ndarray, pixels: np.ndarray) -> None:
-        """Fill a field from intensities in the image's own units."""
-        exact = np.result_type(pixels.dtype, field.dtype)
-        for target, channel, centre in zip(self.view(field), pixels, self.centre, strict=True):
-            np.subtract(channel, centre, out=target, dtype=exact, casting="same_kind")
-        field *= 1 / self.unit
+    def _load(self) -> None:
+        pixels = self.problem.f
+        exact = np.result_type(pixels.dtype, self.real)
+        for target, channel, centre in zip(self.view(self.f), pixels, self.centre, strict=True):
+            for strip in strips(channel.shape):
+                values = channel[strip].astype(exact)
+                values -= exact.type(centre)
+                values *= 1 / self.unit
+                target[strip] = values
 
     def restored(self) -> np.ndarray:
         """The core of u, in the image's own units."""
-        exact = np.result_type(self.problem.f.dtype, self.u.dtype)
-        result = np.multiply(self.view(self.u)[(slice(None), *self.core)], self.unit, dtype=exact)
-        result += self.centre.astype(exact)[:, None, None, None]
+        core = self.view(self.u)[:, *self.core]
+        result = np.empty(core.shape, np.result_type(self.problem.f.dtype, self.real))
+        for target, channel, centre in zip(result, core, self.centre, strict=True):
+            for strip in strips(channel.shape):
+                values = target[strip]
+                values[...] = channel[strip]
+                values *= self.unit
+                values += values.dtype.type(centre)
         if self.problem.noise == "poisson":
             np.maximum(result, 0, out=result)
         return result
@@ -154,12 +178,14 @@ class State:
         both = out[..., :width].reshape(*sizes, *rows.shape, width)
         return both[:-1], both[-1]
 
-    def measure(self) -> Gap:
+    def measure(self, every: int = 1) -> Gap:
+        """The gap of the core, or only of `every` so many rows of it."""
+        rows = self._rows[::every].copy()
         value, energy = gap.measure(self.variant)(
             self.u, self.p, self.own, self.f, self.w, self.lam, self.grid,
-            self.extremes, (self._rows, self._columns),
+            self.extremes, (rows, self._columns),
         )  # fmt: skip
-        count = len(self._rows) * int(self._columns.sum()) * self.variant.channels
+        count = len(rows) * int(self._columns.sum()) * self.variant.channels
         epsilon = float(np.finfo(self.u.dtype).eps)
         rounding = epsilon * (2 * energy + count * self.spread / 4)
         if self.problem.noise == "gaussian":

@@ -32,7 +32,12 @@ class Format:
 
     def pyramid(self, target: Location, scratch: Location, info: ImageInfo, tile: Shape) -> Pyramid:
         return Pyramid(
-            scratch if self.is_file else target, info, tile, self.zarr_format, self.reduced
+            scratch if self.is_file else target,
+            info,
+            tile,
+            self.zarr_format,
+            self.reduced,
+            self.is_file,
         )
 
     def preparations(self, pyramid: Pyramid) -> list[Callable[[], None]]:

@@ -23,6 +23,7 @@ from tvpipe.core.location import Location
 from tvpipe.stores.checks import ABSENT, check_block, shard_index
 
 _CHUNK_SIDE = 512
+_BLOSC_BLOCK = 2**17
 
 
 def _chunk_length(block: int, length: int) -> int:
@@ -45,6 +46,8 @@ class Level:
     block: Shape
     """The zyx size of what one task writes."""
     zarr_format: int
+    scratch: bool = False
+    """It is never published, so speed matters more than size. A chunk names its own codec."""
 
     @cached_property
     def chunk(self) -> Shape:
@@ -75,9 +78,10 @@ class Level:
             imagecodecs.blosc_encode(
                 piece.tobytes(),
                 level=1,
-                compressor="zstd",
+                compressor="lz4" if self.scratch else "zstd",
                 shuffle=1,
                 typesize=piece.itemsize,
+                blocksize=_BLOSC_BLOCK,
                 numthreads=1,
             )
         )
@@ -139,7 +143,7 @@ class Level:
             "shape": self.info.own_shape,
             "fill_value": nodata if self.zarr_format == 2 else nodata or 0,
         }
-        blosc = {"cname": "zstd", "clevel": 1, "blocksize": 0}
+        blosc = {"cname": "zstd", "clevel": 1, "blocksize": _BLOSC_BLOCK}
         if self.zarr_format == 2:
             own: dict[str, Any] = {
                 "chunks": self._own(self.chunk),

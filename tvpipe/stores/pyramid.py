@@ -51,6 +51,7 @@ class Pyramid:
     zarr_format: int = 3
     reduced: bool = True
     """Whether it has any level but the first."""
+    scratch: bool = False
 
     @cached_property
     def _nested(self) -> int:
@@ -74,7 +75,9 @@ class Pyramid:
             else:
                 block = (self.tile[0], *(max(min(size, 1024), 256) for size in self.tile[1:]))
             info = replace(self.info, shape=shape)
-            levels.append(Level(self.location / str(number), info, block, self.zarr_format))
+            levels.append(
+                Level(self.location / str(number), info, block, self.zarr_format, self.scratch)
+            )
             if max(shape[3:]) <= _THUMBNAIL or not self.reduced:
                 return levels
             shape = (*shape[:3], *(-(-length // 2) for length in shape[3:]))

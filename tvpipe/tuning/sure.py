@@ -9,7 +9,7 @@ import numpy as np
 
 from tvpipe.solvers.model import Model
 from tvpipe.solvers.problem import Method
-from tvpipe.solvers.solve import run_for, solve
+from tvpipe.solvers.solve import iterate, prepare, run_for
 from tvpipe.tuning.noise_model import NoiseModel
 from tvpipe.tuning.search import Search
 from tvpipe.tuning.window import Window, mean_over
@@ -116,26 +116,23 @@ class Risk:
         model, sigma = replace(model, method=self.method), self.sigma
         pairs = [
             [
-                model.problem(f, w.missing, w.weights, calm=w.calm)
+                prepare(model.problem(f, w.missing, w.weights, calm=w.calm), self.method)
                 for f in (w.pixels, w.pixels + nudge)
             ]
             for w, (nudge, _) in zip(self.windows, self.probes, strict=True)
         ]
+        lam = pairs[0][0].problem.lam
 
         @cache
         @np.errstate(invalid="ignore", over="ignore")
         def risk(factor: float) -> float:
             terms = []
-            for window, (plain, nudged), (_, weights) in zip(
-                self.windows, pairs, self.probes, strict=True
-            ):
-                first = solve(replace(plain, lam=plain.lam * factor), self.method)
-                second = run_for(
-                    replace(nudged, lam=plain.lam * factor), self.method, first.iterations
-                )
-                u = model.image(first.state)
-                response = (model.image(second.state) - u) / sigma
-                terms.append(((u - window.pixels) / sigma) ** 2 + response * (2 / sigma * weights))
+            for window, states, (_, weights) in zip(self.windows, pairs, self.probes, strict=True):
+                plain, nudged = states[:] = [each.anew(lam * factor) for each in states]
+                run_for(nudged, self.method, iterate(plain, self.method, warm=False).iterations)
+                u, response = model.image(plain), model.image(nudged)
+                response = (response - u) / sigma * weights * (2 / sigma)
+                terms.append(((u - window.pixels) / sigma) ** 2 + response)
             return self.noise_power * (mean_over(self.windows, terms) - 1)
 
         return risk

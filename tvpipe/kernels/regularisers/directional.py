@@ -31,28 +31,29 @@ def _gradient(u: Any, grid: Any, near: Any, row: int, c: int, x: int) -> Any:
 
 
 @part
-def dual_step(u_bar: Any, p: Any, own: Any, at: Place, step: Any, sizes: Any, ascent: Any) -> None:
+def dual_step(
+    u_bar: Any, p: Any, own: Any, at: Place, x: int, step: Any, sizes: Any, ascent: Any
+) -> None:
     """q ← the projection of (q + σM∇ū) / (1 + σε) onto the ball of radius b, and p ← Mq."""
     (grid, near, row), channels, q = at, sizes[1], own.variables
     sigma = step[0]
     damping = 1 / ((zeros(p) + 1) + sigma * own.constants[0])
-    for x in range(0, u_bar.shape[2] - LANES, LANES):
-        m, norm = _steering(own.steering, row, x), zeros(p)
-        for c in range(channels):
-            slope = _gradient(u_bar, grid, near, row, c, x)
-            steered = _times(m, slope[0], slope[1])
-            q_x = load(q, (row, c, x)) + sigma * steered[0]
-            q_y = load(q, (row, channels + c, x)) + sigma * steered[1]
-            ascent[c], ascent[channels + c] = q_x, q_y
-            norm += q_x * q_x + q_y * q_y
-        shrink = minimum(m[2] / sqrt(norm + _TINY), damping)
-        for c in range(channels):
-            q_x, q_y = ascent[c] * shrink, ascent[channels + c] * shrink
-            store(q, (row, c, x), q_x)
-            store(q, (row, channels + c, x), q_y)
-            flux = _times(m, q_x, q_y)
-            store(p, (row, 0, c, x), flux[0] * has_next(grid, near, row, 0, x))
-            store(p, (row, 1, c, x), flux[1] * has_next(grid, near, row, 1, x))
+    m, norm = _steering(own.steering, row, x), zeros(p)
+    for c in range(channels):
+        slope = _gradient(u_bar, grid, near, row, c, x)
+        steered = _times(m, slope[0], slope[1])
+        q_x = load(q, (row, c, x)) + sigma * steered[0]
+        q_y = load(q, (row, channels + c, x)) + sigma * steered[1]
+        ascent[c], ascent[channels + c] = q_x, q_y
+        norm += q_x * q_x + q_y * q_y
+    shrink = minimum(m[2] / sqrt(norm + _TINY), damping)
+    for c in range(channels):
+        q_x, q_y = ascent[c] * shrink, ascent[channels + c] * shrink
+        store(q, (row, c, x), q_x)
+        store(q, (row, channels + c, x), q_y)
+        flux = _times(m, q_x, q_y)
+        store(p, (row, 0, c, x), flux[0] * has_next(grid, near, row, 0, x))
+        store(p, (row, 1, c, x), flux[1] * has_next(grid, near, row, 1, x))
 
 
 primal_step = plain.primal_step

@@ -8,27 +8,28 @@ from tvpipe.kernels.stencil import Place, difference
 
 
 @part
-def dual_step(u_bar: Any, p: Any, own: Any, at: Place, step: Any, sizes: Any, ascent: Any) -> None:
+def dual_step(
+    u_bar: Any, p: Any, own: Any, at: Place, x: int, step: Any, sizes: Any, ascent: Any
+) -> None:
     """p ← the projection of p + σ∇ū onto the unit ball."""
     (grid, near, row), (axes, channels, axes_in_norm) = at, sizes
     sigma = step[0]
-    for x in range(0, u_bar.shape[2] - LANES, LANES):
-        for first in range(0, axes, axes_in_norm):
-            norm = zeros(p)
-            for axis in range(first, first + axes_in_norm):
-                for c in range(channels):
-                    slope = difference(u_bar, grid, near, row, axis, c, x)
-                    q = load(p, (row, axis, c, x)) + sigma * slope
-                    ascent[axis * channels + c] = q
-                    norm += q * q
-            shrink = 1 / sqrt(maximum(norm, 1))
-            for axis in range(first, first + axes_in_norm):
-                for c in range(channels):
-                    store(p, (row, axis, c, x), ascent[axis * channels + c] * shrink)
+    for first in range(0, axes, axes_in_norm):
+        norm = zeros(p)
+        for axis in range(first, first + axes_in_norm):
+            for c in range(channels):
+                slope = difference(u_bar, grid, near, row, axis, c, x)
+                q = load(p, (row, axis, c, x)) + sigma * slope
+                ascent[axis * channels + c] = q
+                norm += q * q
+        shrink = 1 / sqrt(maximum(norm, 1))
+        for axis in range(first, first + axes_in_norm):
+            for c in range(channels):
+                store(p, (row, axis, c, x), ascent[axis * channels + c] * shrink)
 
 
 @part
-def primal_step(p: Any, own: Any, at: Place, step: Any, sizes: Any) -> None:
+def primal_step(p: Any, own: Any, at: Place, x: int, step: Any, sizes: Any) -> None:
     """It has no variables of its own."""
 
 

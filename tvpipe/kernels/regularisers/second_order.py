@@ -57,34 +57,35 @@ def _force(p: Any, own: Any, at: Place, axes: int, channels: int, a: int, c: int
 
 
 @part
-def dual_step(u_bar: Any, p: Any, own: Any, at: Place, step: Any, sizes: Any, ascent: Any) -> None:
+def dual_step(
+    u_bar: Any, p: Any, own: Any, at: Place, x: int, step: Any, sizes: Any, ascent: Any
+) -> None:
     """Project p + σ(∇ū − v̄) onto the unit ball, and q + σ′Ev̄ onto that of radius α."""
     row, (axes, channels, _), fields = at[2], sizes, own.variables
     alpha, sigma, sigma_q = own.constants[0], step[0], step[3]
-    for x in range(0, u_bar.shape[2] - LANES, LANES):
-        counted, norm = load(own.steering, (row, 0, x)), zeros(p)
-        for a in range(axes):
-            for c in range(channels):
-                jump = _jump(u_bar, fields, at, a, c, (axes + a) * channels + c, x)
-                moved = load(p, (row, a, c, x)) + sigma * jump
-                ascent[a * channels + c] = moved
-                norm += moved * moved
-        shrink = counted / sqrt(maximum(norm, 1))
-        for a in range(axes):
-            for c in range(channels):
-                store(p, (row, a, c, x), ascent[a * channels + c] * shrink)
+    counted, norm = load(own.steering, (row, 0, x)), zeros(p)
+    for a in range(axes):
+        for c in range(channels):
+            jump = _jump(u_bar, fields, at, a, c, (axes + a) * channels + c, x)
+            moved = load(p, (row, a, c, x)) + sigma * jump
+            ascent[a * channels + c] = moved
+            norm += moved * moved
+    shrink = counted / sqrt(maximum(norm, 1))
+    for a in range(axes):
+        for c in range(channels):
+            store(p, (row, a, c, x), ascent[a * channels + c] * shrink)
 
-        norm = zeros(p)
-        for k in range(3 * axes - 3):
-            a, b = _pair(axes, k)
-            for c in range(channels):
-                strain = _strain(fields, at, a, b, axes * channels + c, channels, x)
-                moved = load(fields, (row, (2 * axes + k) * channels + c, x)) + sigma_q * strain
-                ascent[k * channels + c] = moved
-                norm += moved * moved
-        shrink = counted * alpha / sqrt(maximum(norm, alpha * alpha))
-        for k in range((3 * axes - 3) * channels):
-            store(fields, (row, 2 * axes * channels + k, x), ascent[k] * shrink)
+    norm = zeros(p)
+    for k in range(3 * axes - 3):
+        a, b = _pair(axes, k)
+        for c in range(channels):
+            strain = _strain(fields, at, a, b, axes * channels + c, channels, x)
+            moved = load(fields, (row, (2 * axes + k) * channels + c, x)) + sigma_q * strain
+            ascent[k * channels + c] = moved
+            norm += moved * moved
+    shrink = counted * alpha / sqrt(maximum(norm, alpha * alpha))
+    for k in range((3 * axes - 3) * channels):
+        store(fields, (row, 2 * axes * channels + k, x), ascent[k] * shrink)
 
 
 @inline
@@ -94,17 +95,16 @@ def _pair(axes: int, k: int) -> Any:
 
 
 @part
-def primal_step(p: Any, own: Any, at: Place, step: Any, sizes: Any) -> None:
+def primal_step(p: Any, own: Any, at: Place, x: int, step: Any, sizes: Any) -> None:
     """v ← v + τ′(p + div q), and v̄ ← v + θ(v − previous v)."""
     row, (axes, channels, _), fields = at[2], sizes, own.variables
     theta, tau_v = step[2], step[4]
     for c in range(channels):
-        for x in range(0, fields.shape[2] - LANES, LANES):
-            for a in range(axes):
-                change = tau_v * _force(p, own, at, axes, channels, a, c, x)
-                new = load(fields, (row, a * channels + c, x)) + change
-                store(fields, (row, a * channels + c, x), new)
-                store(fields, (row, (axes + a) * channels + c, x), new + theta * change)
+        for a in range(axes):
+            change = tau_v * _force(p, own, at, axes, channels, a, c, x)
+            new = load(fields, (row, a * channels + c, x)) + change
+            store(fields, (row, a * channels + c, x), new)
+            store(fields, (row, (axes + a) * channels + c, x), new + theta * change)
 
 
 @part
