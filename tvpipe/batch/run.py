@@ -3,14 +3,13 @@
 import contextlib
 import io
 import logging
-import multiprocessing
 import os
-import signal
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TextIO
 
+from tvpipe.batch import template
 from tvpipe.batch.faults import describe, stop_if_full
 from tvpipe.batch.plan import Plan, make_plan
 from tvpipe.batch.progress import Progress, log
@@ -32,7 +31,6 @@ if TYPE_CHECKING:
     from tvpipe.batch.cluster import Cluster
 
 LOG_FILE = "tvpipe.log"
-_SMALL_FILE = 2**21
 
 
 @contextlib.contextmanager
@@ -75,20 +73,6 @@ def check_format(plan: Plan) -> None:
             objections.append(f"{each.source.location}: {objection}")
     if objections:
         raise SettingsError(*objections[:10])
-
-
-def _start_worker_template() -> None:
-    """Workers fork from one process, which does its imports while this one does its own."""
-    if os.name == "posix":
-        from multiprocessing import forkserver
-
-        multiprocessing.set_forkserver_preload(["tvpipe.batch.preload"])
-        # A hangup reaches the whole process group. These processes inherit a mask against it.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
-        try:
-            forkserver.ensure_running()
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 class _ManifestKeeper:
@@ -154,7 +138,7 @@ def cluster_for(
     )
     processes = own_process and is_local and not (little_work and not site.workers)
     if processes:
-        _start_worker_template()
+        template.start()
     # All that the run will need is imported now, while the workers start.
     import tvpipe.batch.schedule  # noqa: F401
     from tvpipe.batch.cluster import connected
@@ -174,8 +158,7 @@ def _compute(
     request: Request, plan: Plan, progress: Progress, client: Any, own_process: bool
 ) -> None:
     first = plan.pending[0].source
-    # One small file is done before worker processes could start.
-    little_work = len(plan.pending) == 1 and first.size < _SMALL_FILE
+    little_work = len(plan.pending) == 1 and first.size < template.SMALL_FILE
     paths = [first.location, *(each.location for each in request.companions.values())]
     check_format(plan)
     # The workers stop first, so that the manifest has all that they finished.

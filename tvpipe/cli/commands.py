@@ -6,6 +6,7 @@ from typing import Annotated, Any, get_args
 
 import typer
 
+from tvpipe.batch import template
 from tvpipe.cli import options as o
 from tvpipe.cli.errors import plain_errors
 from tvpipe.cli.help import Command, Group
@@ -45,6 +46,7 @@ def _command(command: Callable[..., None]) -> Any:
 
 def _batch(recipe: Any, flags: dict[str, Any]) -> None:
     with plain_errors():
+        template.start_if_likely(flags)
         from tvpipe.cli.job import run_job
 
         raise typer.Exit(run_job(recipe, flags))

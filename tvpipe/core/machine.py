@@ -7,17 +7,19 @@ import sys
 from math import ceil
 from pathlib import Path
 
-_M_TOP_PAD, _M_MMAP_THRESHOLD = -2, -3
+_MALLOC_OPTIONS = {"trim_threshold": (-1, 2**29), "mmap_max": (-4, 0), "arena_max": (-8, 1)}
 
 
 def keep_freed_memory() -> None:
-    """For a process of tvpipe's own. glibc would hand freed arrays back to the system, which must
-    then clear every page of the next. That takes a fifth of the time on small images."""
+    """For a process of tvpipe's own: take all arrays from one heap, and let it stay.
+
+    glibc would hand freed arrays back to the system, which must then map and clear every page of
+    the next. On small images that takes a fifth of the time.
+    """
     if sys.platform == "linux":
         with contextlib.suppress(AttributeError, OSError):
-            set_option = ctypes.CDLL(None).mallopt
-            set_option(_M_MMAP_THRESHOLD, 2**25)
-            set_option(_M_TOP_PAD, 2**26)
+            for option, value in _MALLOC_OPTIONS.values():
+                ctypes.CDLL(None).mallopt(option, value)
 
 
 def usable_cores() -> int:

@@ -128,7 +128,11 @@ class _Series:
         self.layout = Layout(
             key, fill if may_be_sparse or self.details["nodata"] is not None else None
         )
-        self.page = lru_cache(8)(partial(_open_page, file, series, self.layout))
+        # A volume's tiles visit the same pages again and again. But a page holds its offsets, and
+        # may hold a file of its own.
+        is_light = self.layout.windowed and not series.is_multifile
+        kept = max(min(2**18 // prod(self.layout.counts), 1024), 8) if is_light else 8
+        self.page = lru_cache(kept)(partial(_open_page, file, series, self.layout))
 
         self.leading: list[int] = []
         while prod(self.leading) < series.size // key.size:

@@ -40,7 +40,7 @@ class PrimalDual:
 class AcceleratedPrimalDual(PrimalDual):
     """For the Gaussian model: τ falls as 1/k, as in their Algorithm 2, but θ is small.
 
-    The iteration is stable while στ‖∇‖²(1 + 2θ) < 4, so a small θ allows long steps, much as in Zhu
+    The iteration is stable while στ‖∇‖²(1 + 2θ) < 4 + 2λτ, so a small θ allows long steps, much as in Zhu
     and Chan's method. That saves over a third of the iterations. No theorem covers such steps, so
     it is the gap alone that vouches for a result. The constants are from a search on photographs
     and volumes, for λ from 4 to 80.
@@ -52,11 +52,13 @@ class AcceleratedPrimalDual(PrimalDual):
     def __init__(self, state: State, warm: bool) -> None:
         super().__init__(state, warm)
         self.k = 16 if warm else 4
+        self.least_weight = 0 if state.variant.weighted else 1
 
     def _next_step(self) -> tuple[float, ...]:
         tau = 4 / (self.lam * self.k)
         self.k += 1
-        return 3.95 / ((1 + 2 * self.theta) * self.squared_norm * tau), tau, self.theta
+        limit = 3.95 + self.least_weight * self.lam * tau
+        return limit / ((1 + 2 * self.theta) * self.squared_norm * tau), tau, self.theta
 
 
 class RestartedPrimalDual(PrimalDual):

@@ -26,6 +26,8 @@ class _Defaults:
     reach: ClassVar[int] = 0
     """How far around a pixel the data decide its term. No tile may see less."""
     halo_factor: ClassVar[float] = 1
+    decay: ClassVar[float] = 3.2
+    """Under the Gaussian model its gap falls about as k to the minus this, and seldom faster."""
 
     def fields(self, axes: int) -> tuple[int, int]:
         """How many variables it keeps for each channel, and how many entries steer it."""
@@ -51,6 +53,7 @@ class Plain(_Defaults):
     name: Literal["isotropic", "anisotropic"] = "isotropic"
 
     kernels: ClassVar[ModuleType] = plain
+    decay: ClassVar[float] = 2.8
 
     def axes_in_norm(self, axes: int) -> int:
         return axes if self.name == "isotropic" else 1
@@ -72,6 +75,7 @@ class Directional(_Defaults):
 
     kernels: ClassVar[ModuleType] = directional
     reach: ClassVar[int] = steering.REACH
+    decay: ClassVar[float] = 5
 
     def fields(self, axes: int) -> tuple[int, int]:
         return 2, 3

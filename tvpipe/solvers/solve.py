@@ -84,6 +84,7 @@ def iterate(
 
     solver = _SOLVERS[method.solver](state, warm)
     done, count = 0, max(solver.first_check, least)
+    decay = state.problem.regulariser.decay if state.problem.noise == "gaussian" else 3.2
     is_large = len(state.u) > 32 * _GLANCE
     while True:
         count = min(count, limit - done)
@@ -91,13 +92,12 @@ def iterate(
         done += count
         # A check costs as much as three iterations. A glance often shows that it would fail.
         gap = state.measure(_GLANCE) if is_large else Gap()
-        if gap.met(1.1 * share) or done >= limit:
+        if gap.met(1.03 * share) or done >= limit:
             gap = state.measure()
             if gap.met(share) or done >= limit:
                 return Solution(state, done, gap.met(), gap)
-        # Aim the next check at the likely end. Gaps fall no faster than about k^-3.2, which
-        # keeps the guess from overshooting.
-        needed = done * (gap.value / max(share * gap.allowed, gap.rounding)) ** (1 / 3.2)
+        # Aim the next check at the likely end.
+        needed = done * (gap.value / max(share * gap.allowed, gap.rounding)) ** (1 / decay)
         count = min(max(ceil(needed - done) + 1, done // 16), 2 * done)
 
 

@@ -24,6 +24,8 @@ from tvpipe.stores.checks import ABSENT, check_block, shard_index
 
 _CHUNK_SIDE = 512
 _BLOSC_BLOCK = 2**17
+_BY_BYTE, _BY_BIT = 1, 2
+"""Blosc's shuffles. By bit, zstd makes restored images a tenth smaller, and is faster."""
 
 
 def _chunk_length(block: int, length: int) -> int:
@@ -72,14 +74,15 @@ class Level:
         return self.location / (f"c/{key}" if self.zarr_format == 3 else key)
 
     def _encode(self, pixels: np.ndarray, region: Region, chunk: Region) -> bytes:
-        piece = np.zeros(self.chunk, self._dtype)
+        is_full = overlap(chunk, region) == chunk
+        piece = (np.empty if is_full else np.zeros)(self.chunk, self._dtype)
         paste(piece, chunk, pixels, region)
         return bytes(
             imagecodecs.blosc_encode(
-                piece.tobytes(),
+                piece.reshape(-1).view(np.uint8),
                 level=1,
                 compressor="lz4" if self.scratch else "zstd",
-                shuffle=1,
+                shuffle=_BY_BYTE if self.scratch else _BY_BIT,
                 typesize=piece.itemsize,
                 blocksize=_BLOSC_BLOCK,
                 numthreads=1,
@@ -148,7 +151,7 @@ class Level:
             own: dict[str, Any] = {
                 "chunks": self._own(self.chunk),
                 "dtype": self._dtype.str,
-                "compressor": {"id": "blosc", "shuffle": 1, **blosc},
+                "compressor": {"id": "blosc", "shuffle": _BY_BIT, **blosc},
                 "filters": None,
                 "order": "C",
                 "dimension_separator": "/",
@@ -166,7 +169,7 @@ class Level:
             chunk_shape=self._own(self.chunk),
             codecs=[
                 little,
-                _named("blosc", shuffle="shuffle", typesize=self._dtype.itemsize, **blosc),
+                _named("blosc", shuffle="bitshuffle", typesize=self._dtype.itemsize, **blosc),
             ],
             index_codecs=[little, {"name": "crc32c"}],
             index_location="end",

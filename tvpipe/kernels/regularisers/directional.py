@@ -8,7 +8,7 @@ from typing import Any
 
 from tvpipe.kernels.compiler import inline, part
 from tvpipe.kernels.regularisers import plain
-from tvpipe.kernels.simd import LANES, load, minimum, sqrt, store, zeros
+from tvpipe.kernels.simd import load, minimum, sqrt, store, zeros
 from tvpipe.kernels.stencil import Place, difference, has_next
 
 _TINY = 1e-30

@@ -10,7 +10,7 @@ from math import sqrt as root
 from typing import Any
 
 from tvpipe.kernels.compiler import inline, part
-from tvpipe.kernels.simd import LANES, load, maximum, sqrt, store, zeros
+from tvpipe.kernels.simd import load, maximum, sqrt, store, zeros
 from tvpipe.kernels.stencil import Place, backward, difference
 
 _OFF_DIAGONAL = root(0.5)
