@@ -11,6 +11,7 @@ from tvpipe.batch.assignment import Assignment, Setup, Workplace
 from tvpipe.batch.faults import patiently
 from tvpipe.batch.input_stages import Built, Large, build, conclude
 from tvpipe.batch.progress import Report
+from tvpipe.core import syncing
 from tvpipe.core.errors import RunError, TvpipeError, is_from_storage
 from tvpipe.core.patience import limited
 from tvpipe.core.version import __version__
@@ -104,11 +105,20 @@ def end(setup: Setup, inputs: list[Built]) -> list[Ended]:
     return [Ended(built.pixels, list(map(Report.of, records))) for built, records in pairs]
 
 
-def begin(setup: Setup, batch: list[Assignment]) -> list[Ended | Large]:
-    """Inspect some inputs, and finish those that are small."""
-    outcomes = [
+def _build_each(setup: Setup, batch: list[Assignment]) -> list[Built | Large]:
+    return [
         run_stages(build(setup, each, in_one_task=True), run=lambda t: patiently(t.run, setup))
         for each in batch
     ]
+
+
+def begin(setup: Setup, batch: list[Assignment]) -> list[Ended | Large]:
+    """Inspect some inputs, and finish those that are small."""
+    try:
+        with syncing.in_background():
+            outcomes = _build_each(setup, batch)
+    except syncing.NotSynced:
+        # This time the fault is met by the image that it belongs to, which may try again.
+        outcomes = _build_each(setup, batch)
     ended = iter(end(setup, [each for each in outcomes if isinstance(each, Built)]))
     return [each if isinstance(each, Large) else next(ended) for each in outcomes]

@@ -15,6 +15,7 @@ from urllib.parse import quote, unquote
 
 from tvpipe.core.errors import SettingsError, from_storage, probing
 from tvpipe.core.remote import RemoteFile, details_of, is_http
+from tvpipe.core.syncing import renamed_when_whole
 
 ZARR_MARKERS = ("zarr.json", ".zarray", ".zgroup")
 PARTIAL_SUFFIX = ".tvpipe-partial"
@@ -227,12 +228,8 @@ class Location:
         partial = os.path.join(folder, f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
         os.makedirs(folder, exist_ok=True)
         try:
-            with open(partial, "w+b") as file:
+            with renamed_when_whole(partial, self.path, durable) as file:
                 yield file
-                if durable:
-                    file.flush()
-                    os.fsync(file.fileno())
-            os.replace(partial, self.path)
         except BaseException:
             with contextlib.suppress(OSError):
                 os.unlink(partial)

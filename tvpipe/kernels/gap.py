@@ -1,5 +1,6 @@
 """The duality gap: how far, at most, an energy is from its minimum."""
 
+from functools import cache
 from typing import Any
 
 from tvpipe.kernels import fidelity
@@ -8,6 +9,7 @@ from tvpipe.kernels.simd import LANES, load, maximum, minimum, store, total, whe
 from tvpipe.kernels.stencil import Variant, difference, divergence, neighbours
 
 
+@cache
 def measure(variant: Variant) -> Any:
     """The kernel that sums the duality gap, and the energy, over some rows and columns."""
     model, channels, axes, weighted, regulariser, axes_in_norm = variant

@@ -1,5 +1,6 @@
 """Chambolle and Pock's primal-dual iteration, for every model and regulariser."""
 
+from functools import cache
 from typing import Any
 
 from tvpipe.kernels import fidelity
@@ -12,6 +13,7 @@ VOLUME_BAND = 32
 """Rows of a volume that go through all its slices together. Measured: 8 is 15% slower."""
 
 
+@cache
 def iterate(variant: Variant) -> Any:
     """The kernel that makes one iteration for each row (σ, τ, θ, …) of `steps`.
 

@@ -8,8 +8,10 @@ the vector's precision, so no constant can widen float32 arithmetic by accident.
 
 import operator
 from collections.abc import Callable
+from math import prod
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
@@ -19,6 +21,15 @@ LANES = 16
 """One cache line of float32. Measured: as fast as 32 in grey, and faster in colour."""
 
 _FAST = ("fast",)
+_CACHE_LINE = 64
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:
+    """Starts on a cache line, with a zero before it for the kernels to read at x = −1."""
+    size = np.dtype(dtype).itemsize
+    flat: np.ndarray = np.zeros(prod(shape) + _CACHE_LINE // size, dtype)
+    start = (_CACHE_LINE - flat.ctypes.data % _CACHE_LINE) // size
+    return flat[start : start + prod(shape)].reshape(shape)
 
 
 def intrinsic(function: Callable[..., Any]) -> Any:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tvpipe.core import advice
-from tvpipe.core.geometry import grow, within
+from tvpipe.core.geometry import grow, strips, within
 from tvpipe.core.image import Region, Shape
 from tvpipe.core.steps import Denoise
 from tvpipe.restore.account import Account, glance
@@ -92,8 +92,10 @@ class TileSolver:
                             np.maximum(before[job.info.alpha[0]], before[channel]),
                             out=values,
                         )
-                    after = to_stored(values, job.result)
-                    np.copyto(result[channel], after, where=True if skip is None else ~skip)
+                    for strip in strips(values.shape):
+                        after = to_stored(values[strip], job.result)
+                        known = True if skip is None else ~skip[strip]
+                        np.copyto(result[channel][strip], after, where=known)
                 note.add_channel(core, channel, before[channel], result[channel], skip, exact)
                 if jump := self.choice.least_jumps.get(channel):
                     replaced |= np.abs(result[channel] - before[channel].astype(float)) > jump / 2

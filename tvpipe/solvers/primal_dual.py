@@ -4,6 +4,7 @@ from math import sqrt
 
 import numpy as np
 
+from tvpipe.core.geometry import strips
 from tvpipe.solvers import slopes
 from tvpipe.solvers.state import State
 
@@ -17,9 +18,10 @@ class PrimalDual:
 
     def __init__(self, state: State, warm: bool) -> None:
         self.state = state
-        if not warm:
-            state.u[...] = state.f
-        state.u_bar[...] = state.u
+        for _, rows in strips((1, len(state.u), state.u[0].size)):
+            if not warm:
+                state.u[rows] = state.f[rows]
+            state.u_bar[rows] = state.u[rows]
         self.lam = float(state.lam.min())
         # Constants from a search on photographs, for every model.
         self.tau = 0.1 * state.spread / (3 if warm else 1)
@@ -40,13 +42,13 @@ class PrimalDual:
 class AcceleratedPrimalDual(PrimalDual):
     """For the Gaussian model: τ falls as 1/k, as in their Algorithm 2, but θ is small.
 
-    The iteration is stable while στ‖∇‖²(1 + 2θ) < 4 + 2λτ, so a small θ allows long steps, much as in Zhu
-    and Chan's method. That saves over a third of the iterations. No theorem covers such steps, so
-    it is the gap alone that vouches for a result. The constants are from a search on photographs
-    and volumes, for λ from 4 to 80.
+    The linearised iteration is stable while στ‖∇‖²(1 + 2θ) < 4 + 2λτ. So a small θ allows long
+    steps, much as in Zhu and Chan's method, which saves over a third of the iterations. No theorem
+    covers them: it is the gap that vouches for a result. The constants are from a search on
+    photographs and volumes, for λ from 4 to 80.
     """
 
-    first_check = 13
+    first_check = 12
     theta = 0.1
 
     def __init__(self, state: State, warm: bool) -> None:

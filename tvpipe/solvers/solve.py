@@ -98,7 +98,7 @@ def iterate(
                 return Solution(state, done, gap.met(), gap)
         # Aim the next check at the likely end.
         needed = done * (gap.value / max(share * gap.allowed, gap.rounding)) ** (1 / decay)
-        count = min(max(ceil(needed - done) + 1, done // 16), 2 * done)
+        count = min(max(ceil(needed - done + 0.3), done // 16), 2 * done)
 
 
 def run_for(state: State, method: Method, count: int) -> Solution:

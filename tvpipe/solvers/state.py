@@ -1,26 +1,15 @@
 """A problem laid out for the kernels, with its current primal and dual variables."""
 
 from dataclasses import replace
-from math import prod
 
 import numpy as np
 
 from tvpipe.core.geometry import strips
 from tvpipe.core.image import Region
 from tvpipe.kernels import gap, primal_dual
-from tvpipe.kernels.simd import LANES
+from tvpipe.kernels.simd import LANES, aligned_zeros
 from tvpipe.kernels.stencil import Grid, Own, Variant
 from tvpipe.solvers.problem import MODELS, Gap, Problem
-
-_CACHE_LINE = 64
-
-
-def _aligned_zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:
-    """Starts on a cache line, with a zero before it for the kernels to read at x = −1."""
-    size = np.dtype(dtype).itemsize
-    flat: np.ndarray = np.zeros(prod(shape) + _CACHE_LINE // size, dtype)
-    start = (_CACHE_LINE - flat.ctypes.data % _CACHE_LINE) // size
-    return flat[start : start + prod(shape)].reshape(shape)
 
 
 def fills(spread: float, data_range: float) -> bool:
@@ -56,7 +45,7 @@ class State:
         variables, entries = regulariser.fields(axes)
         counts = [n * channels for n in (axes, 1, 1, 1, weighted, variables)] + [entries]
         # One allocation is large enough for huge pages, which saves most page faults.
-        block = _aligned_zeros((sum(counts), rows, padded), real)
+        block = aligned_zeros((sum(counts), rows, padded), real)
         p, self.u, self.u_bar, self.f, w, extra, steering = (
             part.reshape(rows, len(part), padded)
             for part in np.split(block, np.cumsum(counts)[:-1])
@@ -64,7 +53,7 @@ class State:
         self.p, self.w = p.reshape(rows, axes, channels, padded), w if weighted else self.f
         self.own = Own(extra, steering, np.zeros(2, real))
 
-        inner, self._columns = (_aligned_zeros((1, padded), real) for _ in range(2))
+        inner, self._columns = (aligned_zeros((1, padded), real) for _ in range(2))
         inner[0, : self.width - 1] = 1
         self.grid = Grid(depth, height, inner, float(problem.z_scale or 0))
         self.core = problem.core or tuple(slice(0, n) for n in problem.f.shape[1:])
@@ -111,13 +100,11 @@ class State:
         return self
 
     def zeros_like(self, field: np.ndarray) -> np.ndarray:
-        return _aligned_zeros(field.shape, field.dtype.type)
+        return aligned_zeros(field.shape, field.dtype.type)
 
     def map_of(self, values: np.ndarray | None) -> np.ndarray:
         """A field of one channel. For None, one row of ones stands for all rows."""
-        field = _aligned_zeros(
-            (1 if values is None else len(self.f), 1, self.f.shape[2]), self.real
-        )
+        field = aligned_zeros((1 if values is None else len(self.f), 1, self.f.shape[2]), self.real)
         if values is None:
             field[..., : self.width] = 1
         else:
@@ -128,7 +115,7 @@ class State:
         """A field without its padding, as [channel, z, y, x] or [axis, channel, z, y, x]."""
         inside = field[:-1, ..., : self.width]
         split = inside.reshape(self.grid.depth, self.grid.height, *inside.shape[1:])
-        return np.moveaxis(split, (0, 1), (-3, -2))
+        return split.transpose(*range(2, split.ndim - 1), 0, 1, -1)
 
     def _load(self) -> None:
         pixels = self.problem.f

@@ -51,13 +51,19 @@ class Guide:
         lines = np.zeros((5, padded + LANES), real)
         ring = np.zeros((len(_TENSOR_BLUR), 4, padded), real)
         mix = np.array(self.mix, real)
-        steering.blurred_grey(state.f, mix, known, _IMAGE_BLUR.astype(real), lines, grey)
         per_slope = real(min(state.unit / self.slope, 1e12))
         gains = (per_slope, real(_SCALE), *self._table(state))
-        steering.steer(
-            grey, known, calm, gains, state.grid,
-            _TENSOR_BLUR.astype(real), (lines, ring), state.own.steering,
-        )  # fmt: skip
+        grid = state.grid._replace(depth=1)
+        for top in range(0, len(grey) - 1, grid.height):
+            f, its_grey, its_known, its_calm, out = (
+                field[top : top + grid.height + 1] if len(field) > 1 else field
+                for field in (state.f, grey, known, calm, state.own.steering)
+            )
+            steering.blurred_grey(f, mix, its_known, _IMAGE_BLUR.astype(real), lines, its_grey)
+            steering.steer(
+                its_grey, its_known, its_calm, gains, grid,
+                _TENSOR_BLUR.astype(real), (lines, ring), out,
+            )  # fmt: skip
         grey[...] = 0
 
     def _table(self, state: "State") -> tuple[np.ndarray, np.floating, np.floating]:

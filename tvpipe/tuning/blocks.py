@@ -84,7 +84,11 @@ class Pool:
         real = np.result_type(pixels.dtype, np.float32)
         values = pixels[np.flatnonzero(rows)[:, None], list(channels)].astype(real, copy=False)
         low, high = limits.astype(real).T[..., None, None]
-        values = np.fmin(np.fmax(values, low, out=values), high, out=values)
+        for channel, (least, most) in enumerate(limits.astype(real)):
+            own = values[:, channel]
+            np.clip(own, least, most, out=own)
+            # Only an empty channel has these.
+            own[np.isnan(own)] = least
         means = np.einsum("ncij->nc", values) / SIDE**2
         values -= means[..., None, None]
         unit = float(np.max(high - low)) or 1.0
@@ -92,7 +96,7 @@ class Pool:
         values = values.astype(np.float32, copy=False)
         grey = np.einsum("ncij->nij", values) / np.float32(len(channels) ** 0.5)
         flat = grey.reshape(len(grey), SIDE**2)
-        live = np.count_nonzero(flat[:, 1:] == flat[:, :-1], axis=1) < 20
+        live = np.einsum("ij->i", (flat[:, 1:] == flat[:, :-1]).view(np.uint8)) < 20
         live[~live] = np.count_nonzero(constant(grey[~live]), axis=(1, 2)) < 32
         if np.count_nonzero(live) < 30:
             return None
@@ -160,7 +164,9 @@ class Blocks:
             values[:, binning:] - values[:, :-binning],
             values[:, :, binning:] - values[:, :, :-binning],
         ):
-            squares = np.square(steps - steps.mean(axis=(1, 2), keepdims=True))
-            squares /= squares.mean(axis=(1, 2), keepdims=True) + np.float32(1e-30)
-            found += np.square(squares).mean(axis=(1, 2)) / 2
+            steps = steps.reshape(len(values), (SIDE - binning + 1) * (SIDE - 2 * binning + 1))
+            count = steps.shape[1]
+            squares = np.square(steps - np.einsum("ij->i", steps)[:, None] / count)
+            squares /= np.einsum("ij->i", squares)[:, None] / count + np.float32(1e-30)
+            found += np.einsum("ij,ij->i", squares, squares) / (2 * count)
         return found

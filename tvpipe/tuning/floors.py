@@ -53,7 +53,7 @@ def _lowest_cluster(power: np.ndarray) -> np.ndarray:
 def _floor(blocks: Blocks, rows: np.ndarray, halves: np.ndarray) -> Floor:
     """Half the coefficients choose the blocks and the others are measured, so there is no bias."""
     counts = np.stack([_lowest_cluster(half) for half in halves], axis=1)
-    even, odd = (blocks.energy[rows[each]].mean(axis=0, dtype=float) for each in counts.T)
+    even, odd = (blocks.energy.take(rows[each], 0).mean(axis=0).astype(float) for each in counts.T)
     used = counts.any(axis=1)
     # Under noise, the very flattest blocks are no quieter in their other half than the rest.
     fewest = max(8, int(used.sum()) // 16)

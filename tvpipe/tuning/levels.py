@@ -73,7 +73,10 @@ def _quantiles(
 ) -> np.ndarray:
     """Of each group's values; NaN for a group with too few."""
     sizes = np.bincount(groups, minlength=count)
-    ordered = np.append(values[np.lexsort((values, groups))], np.nan)
+    order = np.argsort(values)
+    ordered = np.append(
+        values[order[np.argsort(groups[order].astype(np.uint16), kind="stable")]], np.nan
+    )
     picks = sizes.cumsum() - sizes + (sizes * quantile).astype(int)
     return np.where(sizes >= fewest, ordered[picks], np.nan)
 

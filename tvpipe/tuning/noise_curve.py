@@ -6,18 +6,21 @@ noise. White noise is independent between frequencies, so the choice does not bi
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import pairwise
 from statistics import NormalDist
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from tvpipe.kernels import spectra
+from tvpipe.kernels.simd import aligned_zeros
 from tvpipe.tuning.blocks import dct_matrix
 from tvpipe.tuning.window import Window, constant
 
-_SIDE = 8
+_SIDE = spectra.SIDE
 _FEWEST_BLOCKS = 12
 _BLOCKS_A_BIN = 400
+_MOST_COUNTS = 32
 _CREST = 5
 """No pixel of a block of noise lies this many deviations from its mean."""
 _TEXTURE_LEAK = 0.1
@@ -25,17 +28,21 @@ _TEXTURE_LEAK = 0.1
 
 
 def _basis() -> np.ndarray:
-    """The DCT in order of i + j, but with two true ramps after the mean."""
+    """The DCT as [pixel, coefficient]: the mean, two true ramps, those with i + j ≥ 9, the rest."""
     dct, places = dct_matrix(_SIDE), np.indices((_SIDE, _SIDE)).reshape(2, -1)
     rows = np.kron(dct, dct)[np.argsort(places.sum(axis=0))]
     rows[1:3] = places
     columns, triangle = np.linalg.qr(rows.T)
-    return np.ascontiguousarray((columns * np.sign(np.diag(triangle))).T, np.float32)
+    columns *= np.sign(np.diag(triangle))
+    basis = aligned_zeros(columns.shape, np.float32)
+    basis[...] = columns[:, np.r_[:3, 43:64, 3:43]]
+    return basis
 
 
 _BASIS = _basis()
-# The last 21 have i + j ≥ 9.
-_RAMPS, _LOW, _HIGH = slice(1, 3), slice(1, 43), slice(43, 64)
+_RAMPS, _HIGH = slice(1, 3), slice(3, 24)
+_IS_REST = (np.arange(_SIDE**2) >= _HIGH.stop).astype(np.float32)[None]
+_LOW_COUNT = 2 + int(_IS_REST.sum())
 
 
 @dataclass(frozen=True)
@@ -61,29 +68,60 @@ class NoiseCurve:
         return replace(self, variance=tuple(factor * value for value in self.variance))
 
 
-def _usable_blocks(plane: np.ndarray, stride: int) -> np.ndarray:
-    """Blocks, as rows of 64, that touch no missing pixel and no constant patch."""
-    if min(plane.shape) < _SIDE:
-        return np.empty((0, _SIDE**2), plane.dtype)
-    spoiled = np.isnan(plane) | constant(plane)
+def _by_block(combine: np.ufunc, plane: np.ndarray, stride: int) -> np.ndarray:
     for _ in range(2):
-        starts = len(spoiled) - _SIDE + 1
-        spoiled = np.logical_or.reduce([spoiled[i : i + starts : stride] for i in range(_SIDE)]).T
-    blocks = sliding_window_view(plane, (_SIDE, _SIDE))[::stride, ::stride]
-    return blocks[~spoiled].reshape(-1, _SIDE**2)
+        starts = len(plane) - _SIDE + 1
+        plane = reduce(combine, (plane[i : i + starts : stride] for i in range(_SIDE))).T.copy()
+    return plane
 
 
-def _spectra(blocks: np.ndarray) -> np.ndarray:
-    """In products too small for BLAS to share among threads, whose count changes the rounding."""
-    rows = blocks.astype(np.float32, copy=False)
-    return np.concatenate([rows[i : i + 48] @ _BASIS.T for i in range(0, len(rows), 48)])
+@dataclass(frozen=True)
+class _Blocks:
+    """Those of some planes that touch no missing pixel and no constant patch."""
+
+    planes: list[np.ndarray]
+    corners: list[np.ndarray]
+    least: np.ndarray
+    most: np.ndarray
+
+    @classmethod
+    def of(cls, planes: list[np.ndarray], stride: int) -> "_Blocks":
+        planes = [plane for plane in planes if min(plane.shape) >= _SIDE]
+        usable = [~_by_block(np.logical_or, np.isnan(p) | constant(p), stride) for p in planes]
+        least, most = (
+            np.concatenate(
+                [_by_block(end, p, stride)[kept] for p, kept in zip(planes, usable, strict=True)]
+                or [[]]
+            )
+            for end in (np.minimum, np.maximum)
+        )
+        corners = [np.ascontiguousarray(np.argwhere(kept)) * stride for kept in usable]
+        return cls(planes, corners, least, most)
+
+    def __len__(self) -> int:
+        return len(self.least)
+
+    def spectra(self, centre: float, spread: float) -> tuple[np.ndarray, np.ndarray]:
+        """Of (value − centre) / spread: the first coefficients, and the energy of the rest."""
+        first, rest = np.empty((len(self), 32), np.float32), np.empty(len(self), np.float32)
+        start = 0
+        for plane, corners in zip(self.planes, self.corners, strict=True):
+            with np.errstate(over="ignore"):
+                values = np.ascontiguousarray((plane - centre) / spread, np.float32)
+            spectra.block_spectra(values, corners, _BASIS, _IS_REST, first[start:], rest[start:])
+            start += len(corners)
+        return first, rest
 
 
 def _own_ramps(ramps: np.ndarray, apart: int) -> np.ndarray:
-    """Less the slope that a block shares with those on both sides: a hillside is no texture."""
-    before, after = (ramps - np.roll(ramps, shift, axis=0) for shift in (apart, -apart))
-    shared = np.sum(before**2 + after**2, axis=1) < np.sum(ramps**2, axis=1) / 2
-    return np.where(shared[:, None], (before + after) / 6**0.5, ramps).astype(ramps.dtype)
+    """The energy of [axis, block] slopes, less what the blocks on both sides share.
+
+    A hillside is no texture.
+    """
+    before, after = (ramps - np.roll(ramps, shift, axis=1) for shift in (apart, -apart))
+    whole = np.sum(ramps**2, axis=0)
+    shared = np.sum(before**2 + after**2, axis=0) < whole / 2
+    return np.where(shared, np.sum((before + after) ** 2, axis=0) / 6, whole)
 
 
 def _bins(means: np.ndarray) -> list[np.ndarray]:
@@ -104,16 +142,18 @@ def _measure_bin(
 ) -> list[float]:
     """The intensity, and the low- and high-frequency energy, of a bin's flattest blocks."""
     rows = rows[np.argsort(low[rows])]
-    flattest = rows[: max(len(rows) // 50, 2 * _FEWEST_BLOCKS)]
+    low, high = low[rows], high.take(rows, axis=0)
+    count = max(len(rows) // 50, 2 * _FEWEST_BLOCKS)
     for _ in range(2):
         # Any block with no more low-frequency energy than the noise explains is as good.
-        count = np.searchsorted(low[rows], 1.1 * _middle(high[flattest].mean(axis=0)))
-        flattest = rows[: max(len(flattest), count)]
-    return [means[flattest].mean(), low[flattest].mean(), _middle(high[flattest].mean(axis=0))]
+        count = max(count, int(np.searchsorted(low, 1.1 * _middle(high[:count]))))
+    return [means[rows[:count]].mean(), low[:count].mean(), _middle(high[:count])]
 
 
-def _middle(values: np.ndarray) -> float:
-    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+def _middle(energies: np.ndarray) -> float:
+    """The median frequency's mean over some blocks."""
+    sums = np.einsum("ij->j", energies)
+    return float(np.sort(sums)[len(sums) // 2]) / len(energies)
 
 
 def _through(
@@ -140,7 +180,7 @@ def _photon_curve(planes: list[np.ndarray]) -> NoiseCurve | None:
     pairs = np.concatenate(
         [np.stack([p[::3, :-1:3], p[::3, 1::3]]).reshape(2, -1) for p in planes], 1
     )
-    pairs = pairs[:, ~np.isnan(pairs).any(axis=0)].astype(float)
+    pairs = pairs.compress(~np.isnan(pairs).any(axis=0), axis=1).astype(float)
     step = _photon_step(pairs[0])
     if not step:
         return None
@@ -153,9 +193,11 @@ def _photon_curve(planes: list[np.ndarray]) -> NoiseCurve | None:
 
 def _photon_step(values: np.ndarray) -> float:
     """The size of one count, if the values look like a few photons a pixel; else 0."""
+    if len(np.unique(values[:: len(values) // 500 + 1])) >= _MOST_COUNTS:
+        return 0.0
     levels, counts = np.unique(values, return_counts=True)
     steps = np.diff(levels[:4])
-    is_lattice = 2 < len(levels) < 32 and np.allclose(steps, steps[0], rtol=0.05, atol=0)
+    is_lattice = 2 < len(levels) < _MOST_COUNTS and np.allclose(steps, steps[0], rtol=0.05, atol=0)
     return float(steps[0]) if is_lattice and counts[0] > counts[1] > counts[2] else 0.0
 
 
@@ -185,26 +227,25 @@ def measure(windows: Sequence[Window]) -> NoiseCurve:
         return sparse
     pixels = sum(plane.size for plane in planes)
     stride = 1 if pixels < 20_000 else 2 if pixels < 80_000 else 4
-    blocks = np.concatenate([_usable_blocks(plane, stride) for plane in planes])
-    missing = sum(int(np.isnan(plane).sum()) for plane in planes)
+    blocks = _Blocks.of(planes, stride)
+    missing = sum(np.count_nonzero(np.isnan(plane)) for plane in planes)
     riddled = missing and len(blocks) * stride**2 < 0.3 * (pixels - missing)
     if riddled and (flat := _from_differences(planes)):
         return flat
     if len(blocks) < _FEWEST_BLOCKS * (4 // stride) ** 2:
         return NoiseCurve()
-    centre, spread = float(blocks[:, 0].mean(dtype=float)), float(np.ptp(blocks))
-    blocks -= centre
-    blocks /= spread
-    spectra = _spectra(blocks)
-    means, ramps = spectra[:, 0] / _SIDE, _own_ramps(spectra[:, _RAMPS], _SIDE // stride)
-    energy = np.square(spectra, out=spectra)
+    centre = float(blocks.least.mean(dtype=float) + blocks.most.mean(dtype=float)) / 2
+    spread = float(blocks.most.max()) - float(blocks.least.min())
+    first, rest = blocks.spectra(centre, spread)
+    means, ramps, high = first[:, 0] / _SIDE, first[:, _RAMPS].T.copy(), np.square(first[:, _HIGH])
     # One spike would lift its blocks into a bin of their own, and be taken for the noise there.
-    peaks = np.square(np.maximum(blocks.max(axis=1) - means, means - blocks.min(axis=1)))
-    calm = peaks <= _CREST**2 / _SIDE**2 * energy[:, 1:].sum(axis=1)
-    energy[:, _RAMPS] = ramps**2
+    least, most = ((each - centre) / spread for each in (blocks.least, blocks.most))
+    energy = np.sum(ramps**2, axis=0) + rest + np.einsum("ij->i", high)
+    calm = np.square(np.maximum(most - means, means - least)) <= _CREST**2 / _SIDE**2 * energy
+    low = (_own_ramps(ramps, _SIDE // stride) + rest) / _LOW_COUNT
     if calm.mean() > 0.5 and not calm.all():
-        means, energy = means[calm], energy[calm]
-    by_block = (means, energy[:, _LOW].mean(axis=1), energy[:, _HIGH])
+        means, low, high = (each.compress(calm, axis=0) for each in (means, low, high))
+    by_block = (means, low, high)
     bins = _bins(means)
     intensity, low, high = np.array([_measure_bin(rows, *by_block) for rows in bins], float).T
 

@@ -33,11 +33,15 @@ def _has_two_levels(windows: Sequence[Window], channel: int) -> bool:
     return bool(np.all((values == values.min()) | (values == values.max())))
 
 
-def _fill_areas(index: np.ndarray, counts: np.ndarray) -> bool:
+def _fill_areas(codes: np.ndarray, colours: np.ndarray, counts: np.ndarray) -> bool:
     """Whether most pixels, but for the background, have a colour that clings to its own kind."""
-    first = np.concatenate([index[:, :, 1:].ravel(), index[:, 1:].ravel()])
-    second = np.concatenate([index[:, :, :-1].ravel(), index[:, :-1].ravel()])
-    pairs, same = (np.bincount(first, w, len(counts)) for w in (None, first == second))
+    first = np.concatenate([codes[:, :, 1:].ravel(), codes[:, 1:].ravel()])
+    second = np.concatenate([codes[:, :, :-1].ravel(), codes[:, :-1].ravel()])
+    clings, shown = first == second, first != colours[counts.argmax()]
+    if np.count_nonzero(clings & shown) < np.count_nonzero(shown) / 5:
+        return False
+    index = np.searchsorted(colours, first)
+    pairs, same = (np.bincount(index, w, len(counts)) for w in (None, clings))
     chance = counts / counts.sum()
     # Many classes are labels of objects. A few may be a speckled map of land cover.
     least = 0.4 if len(counts) <= _FEW_LEVELS else 0.8
@@ -73,15 +77,18 @@ def recognise(windows: Sequence[Window]) -> str | None:
     squares = np.concatenate([_squares(window, step) for window in windows])
     channels = squares.shape[-1]
     # One number for each colour.
-    codes = np.einsum("...c,c", squares, np.random.default_rng(0).uniform(1, 2, channels))
-    _, index, counts = np.unique(codes, return_inverse=True, return_counts=True)
+    if channels == 1:
+        codes = squares[..., 0].astype(np.result_type(squares, np.uint16))
+    else:
+        codes = np.einsum("...c,c", squares, np.random.default_rng(0).uniform(1, 2, channels))
+    colours, counts = np.unique(codes, return_counts=True)
     if len(counts) < 2:
         return None
     few = len(counts) <= (_PALETTE if channels > 1 else _FEW_LEVELS)
     levels = max(len(np.unique(squares[..., c])) for c in range(channels)) if few else np.inf
     if levels == 2 and all(_has_two_levels(windows, channel) for channel in range(channels)):
         return "two-level"
-    if _fill_areas(index.reshape(codes.shape), counts):
+    if _fill_areas(codes, colours, counts):
         return "classes"
     if (levels <= _FEW_LEVELS and _mix_two_levels(squares)) or (few and _spaced_out(squares)):
         return "dithered"

@@ -10,6 +10,7 @@ import numpy as np
 from tvpipe.solvers.model import Model
 from tvpipe.solvers.problem import Method
 from tvpipe.solvers.solve import iterate, prepare, run_for
+from tvpipe.tuning import thinning
 from tvpipe.tuning.noise_model import NoiseModel
 from tvpipe.tuning.search import Search
 from tvpipe.tuning.window import Window, mean_over
@@ -91,6 +92,21 @@ def _range(
     return start, start / 6, start * 200, 1.4
 
 
+def _terms(
+    f: np.ndarray, u: np.ndarray, nudged: np.ndarray, weights: np.ndarray, sigma: float
+) -> np.ndarray:
+    """((u − f)² + 2·weights·(nudged − u)) / σ². It overwrites both solutions."""
+    nudged -= u
+    nudged *= 2 / sigma
+    nudged *= weights
+    nudged *= 1 / sigma
+    u -= f
+    u *= 1 / sigma
+    u *= u
+    u += nudged
+    return u
+
+
 class Risk:
     """Estimates mean squared errors, all with one probe so that they can be compared."""
 
@@ -101,6 +117,7 @@ class Risk:
         variances: Sequence[np.ndarray],
         fidelity: str,
     ) -> None:
+        windows, variances = thinning.thinned(windows, variances)
         self.windows, self.noise_power = windows, mean_over(windows, variances)
         self.sigma, random = sqrt(self.noise_power), np.random.default_rng(0)
         if noise.photons:
@@ -131,8 +148,7 @@ class Risk:
                 plain, nudged = states[:] = [each.anew(lam * factor) for each in states]
                 run_for(nudged, self.method, iterate(plain, self.method, warm=False).iterations)
                 u, response = model.image(plain), model.image(nudged)
-                response = (response - u) / sigma * weights * (2 / sigma)
-                terms.append(((u - window.pixels) / sigma) ** 2 + response)
+                terms.append(_terms(window.pixels, u, response, weights, sigma))
             return self.noise_power * (mean_over(self.windows, terms) - 1)
 
         return risk
@@ -146,7 +162,8 @@ def tune(models: Sequence[Model], risk: Risk) -> tuple[Model, Search]:
     for model in models[1:]:
         curve = risk.curve(model)
         # A λ means about the same for all, so one that is far behind here cannot catch up.
-        if curve(search.lam) < search.score + search.rise:
+        lam, score = min(search.trials, key=lambda trial: trial[1])
+        if curve(lam) < score + search.rise:
             rival = _minimise(curve, start, *limits)
             if rival.score < search.score:
                 best, search = model, rival

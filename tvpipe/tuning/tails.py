@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from tvpipe.tuning.blocks import Blocks
 from tvpipe.tuning.floors import Floor, believed_rows
@@ -17,25 +16,25 @@ def is_heavy_tailed(blocks: Blocks, floors: list[Floor]) -> bool:
     spikes = (values[:, 1:-1, 1:-1] - around / 4).reshape(len(values), -1)
     spikes /= spikes.std(axis=1, keepdims=True) + 1e-30
     # Laplace noise has a kurtosis of 4.9 here, and Gaussian noise of 3.
-    return bool(np.median(np.mean(spikes**4, axis=1)) > 3.9 and abs(np.mean(spikes**3)) < 0.25)
+    squares = spikes * spikes
+    return bool(
+        np.median(np.mean(squares**2, axis=1)) > 3.9 and abs(np.mean(squares * spikes)) < 0.25
+    )
 
 
 def photon_size(windows: Sequence[Window]) -> float:
     """The size of the lone upward spikes that dominate dim light; 0 if none do."""
-    rows = np.concatenate(
-        [
-            sliding_window_view(plane[::4], 4, axis=1)[:, ::2].reshape(-1, 4)
-            for window in windows
-            for plane in window.planes()
-            if plane.shape[1] >= 4
-        ]
-        or [np.empty((0, 4))]
-    ).astype(float)
-    rows = rows[~np.isnan(rows).any(axis=1)]
-    if len(rows) < 500:
+    planes = [plane for window in windows for plane in window.planes() if plane.shape[1] >= 4]
+    runs = np.concatenate(
+        [[p[::4, i : p.shape[1] - 3 + i : 2].ravel() for i in range(4)] for p in planes]
+        or [np.empty((4, 0))],
+        axis=1,
+    )
+    runs = runs.compress(~np.isnan(runs).any(axis=0), axis=1).astype(float)
+    if runs.shape[1] < 500:
         return 0.0
-    near, far = (np.mean((rows[:, gap] - rows[:, 0]) ** 2) / 2 for gap in (1, 3))
-    spikes = rows[:, 1] - (rows[:, 0] + rows[:, 2]) / 2
-    second, third = np.mean(spikes**2), np.mean(spikes**3)
+    near, far = (np.mean((runs[gap] - runs[0]) ** 2) / 2 for gap in (1, 3))
+    spikes = runs[1] - (runs[0] + runs[2]) / 2
+    second, third = np.mean(spikes**2), np.mean(spikes**2 * spikes)
     # The ratio of a compound Poisson variable's cumulants, through this filter.
     return float(2 * third / second) if near > 0.85 * far and third > 0.8 * second**1.5 else 0.0

@@ -84,6 +84,8 @@ def constant(planes: np.ndarray) -> np.ndarray:
         if patch.any():
             centre = middle[..., 1:-1, :]
             patch &= (middle[..., :-2, :] == centre) & (centre == middle[..., 2:, :])
-            for j, i in np.ndindex(3, 3):
-                found[..., j : j + patch.shape[-2], i : i + patch.shape[-1]] |= patch
+            found[..., :-2, :-2] = patch
+            for _ in range(2):
+                found[..., 1:, :] |= found[..., :-1, :].copy()
+                found[..., 1:] |= found[..., :-1].copy()
     return found

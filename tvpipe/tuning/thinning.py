@@ -1,0 +1,71 @@
+"""Score λ on a part of a plane that is its own sample, since every trial solves it twice.
+
+The plane is cut into bands. Of two that are equally rough, one stands for both. A band that is
+like no other is always kept.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tvpipe.tuning.window import Window
+
+_FEWEST_PIXELS = 200_000
+_ROWS = 64
+"""Measured: the edges of bands half as high cost up to 0.8 dB under strong noise."""
+_ALIKE = 1.1
+
+
+def _bands(values: np.ndarray) -> np.ndarray:
+    """From [channel, 1, y, x] to [channel, band, y, x]."""
+    channels, _, height, width = values.shape
+    count = height // _ROWS
+    return values[:, 0, : height - height % count].reshape(channels, count, -1, width)
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _roughness(window: Window) -> np.ndarray:
+    """Of each band: the sum of the squared steps between known pixels that are two apart."""
+    f = _bands(window.pixels)[..., ::2, ::2].astype(float)
+    if window.missing is not None:
+        f[_bands(window.missing)[..., ::2, ::2]] = np.nan
+    return np.asarray(sum(np.fmax(np.diff(f, axis=a) ** 2, 0).sum(axis=(0, 2, 3)) for a in (2, 3)))
+
+
+def _by_share(window: Window) -> dict[int, list[int]]:
+    """The bands that stand for one, and those that stand for two."""
+    roughness, kept = _roughness(window), {1: list[int](), 2: list[int]()}
+    left = np.argsort(roughness, kind="stable").tolist()
+    if window.missing is not None:
+        left = [band for band in left if not _bands(window.missing)[:, band].all()]
+    while left:
+        band = left.pop()
+        if left and roughness[band] <= _ALIKE * roughness[left[-1]]:
+            # The rougher and the smoother take turns.
+            kept[2].append((band, left.pop())[len(kept[2]) % 2])
+        else:
+            kept[1].append(band)
+    return {share: bands for share, bands in kept.items() if bands}
+
+
+def thinned(
+    windows: Sequence[Window], variances: Sequence[np.ndarray]
+) -> tuple[Sequence[Window], Sequence[np.ndarray]]:
+    """Windows whose slices are the bands that were kept, and the noise's variance in them."""
+    window, (_, depth, height, width) = windows[0], windows[0].pixels.shape
+    is_one_plane = len(windows) == depth == 1
+    if not is_one_plane or height * width < _FEWEST_PIXELS or height < 4 * _ROWS:
+        return windows, variances
+
+    def part(share: int, bands: list[int]) -> Window:
+        maps = {name: getattr(window, name) for name in ("pixels", "missing", "weights", "calm")}
+        cut = {name: _bands(each).take(bands, 1) for name, each in maps.items() if each is not None}
+        return replace(window, share=share, **cut)
+
+    if 2 not in (kept := _by_share(window)):
+        return windows, variances
+    return (
+        [part(*each) for each in kept.items()],
+        [_bands(variances[0]).take(bands, 1) for bands in kept.values()],
+    )
