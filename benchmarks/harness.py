@@ -29,6 +29,10 @@ def grey_images():
     return images
 
 
+def rms(difference):
+    return float(np.sqrt(np.mean(np.square(difference, dtype=float))))
+
+
 def psnr(result, clean, peak=255):
     error = np.mean((np.asarray(result, float) - clean) ** 2)
     return 10 * np.log10(peak**2 / error) if error else np.inf
@@ -53,6 +57,13 @@ def write_scan(path, side):
     stream = (tiles[i % len(tiles)] for i in range((side // 512) ** 2))
     options = {"compression": "zlib", "compressionargs": {"level": 1}, "bigtiff": True}
     tifffile.imwrite(path, stream, shape=(side, side), dtype="uint8", tile=(512, 512), **options)
+
+
+def write_archive(folder, count):
+    folder.mkdir()
+    images = [noisy_camera(512, seed) for seed in range(50)]
+    for number in range(count):
+        tifffile.imwrite(folder / f"{number:04}.tif", images[number % 50])
 
 
 def best_time(work, repeats=5):

@@ -28,3 +28,18 @@ def ct(filter_name, photons=2e4, side=256, seed=0, phantom=None):
     counts = np.random.default_rng(seed).poisson(photons * np.exp(-scale * paths))
     measured = -np.log(np.maximum(counts, 1) / photons) / scale
     return [255 * transform.iradon(p, angles, filter_name=filter_name) for p in (measured, paths)]
+
+
+def beads(shape=(256, 512, 512), sigma=2000):
+    """A micro-CT volume in uint16: balls of many sizes and densities, in a level matrix."""
+    random, volume = np.random.default_rng(0), np.full(shape, 8000, np.float32)
+    for _ in range(150):
+        centre, radius = random.uniform(0, shape), random.uniform(6, 45)
+        box = tuple(
+            slice(max(int(at - radius), 0), min(int(at + radius) + 1, length))
+            for at, length in zip(centre, shape, strict=True)
+        )
+        squares = sum((axis - at) ** 2 for axis, at in zip(np.ogrid[box], centre, strict=True))
+        volume[box][squares < radius**2] = random.uniform(12000, 30000)
+    volume += sigma * random.standard_normal(shape, np.float32)
+    return np.clip(volume, 0, 65535).astype(np.uint16)

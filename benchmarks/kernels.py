@@ -4,20 +4,16 @@ import time
 
 import cv2
 import numpy as np
-from harness import best_time, noisy, noisy_camera, one_core, verdict
+from harness import best_time, noisy, noisy_camera, one_core, rms, verdict
 from skimage import data
 from skimage.restoration import denoise_tv_chambolle
 
 import tvpipe
-from tvpipe.solvers.primal_dual import PrimalDual
+from tvpipe.solvers.primal_dual import AcceleratedPrimalDual
 from tvpipe.solvers.problem import Problem
 from tvpipe.solvers.state import State
 
 LAM = 14
-
-
-def rms(difference):
-    return float(np.sqrt(np.mean(np.square(difference, dtype=float))))
 
 
 def against_scikit_image():
@@ -60,7 +56,7 @@ def cost_of_iterations():
         "64×288²": (np.stack([noisy_camera(288, seed) for seed in range(64)])[None], 1.0),
     }
     solvers = {
-        name: PrimalDual(
+        name: AcceleratedPrimalDual(
             State(Problem(f, np.full(len(f), LAM), z_scale=z, data_range=255), 0.04), False
         )
         for name, (f, z) in cases.items()

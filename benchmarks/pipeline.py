@@ -8,7 +8,16 @@ import time
 from pathlib import Path
 
 import tifffile
-from harness import TVPIPE, noisy_camera, one_core, peak_memory, process_time, verdict, write_scan
+from harness import (
+    TVPIPE,
+    noisy_camera,
+    one_core,
+    peak_memory,
+    process_time,
+    verdict,
+    write_archive,
+    write_scan,
+)
 
 PEERS = [sys.executable, Path(__file__).with_name("peers.py")]
 
@@ -43,10 +52,7 @@ def scan(work):
 
 
 def archive(work):
-    (source := work / "archive").mkdir()
-    images = [noisy_camera(512, seed) for seed in range(50)]
-    for number in range(2000):
-        tifffile.imwrite(source / f"{number:04}.tif", images[number % 50])
+    write_archive(source := work / "archive", 2000)
     ours, theirs = (
         denoise(work, source, "--lam", 14, repeats=2),
         timed(work, *PEERS, "archive", source, repeats=2),

@@ -45,7 +45,7 @@ def test_the_inner_loops_use_vector_instructions(options, tmp_path):
 def test_a_damaged_cache_is_only_a_miss_and_processors_have_files_of_their_own(tmp_path):
     code = "import numpy as np, tvpipe; print(tvpipe.denoise(np.eye(8), lam=9).image.sum().round())"
     python(code, NUMBA_CACHE_DIR=str(tmp_path))
-    first, second = files = list(tmp_path.rglob("*.nb*"))
+    first, second, *_ = files = list(tmp_path.rglob("*.nb*"))
     first.write_bytes(b"")
     second.write_bytes(second.read_bytes()[:-999] + bytes(999))
     assert python(code, NUMBA_CACHE_DIR=str(tmp_path)).strip() == "8.0"

@@ -10,6 +10,7 @@ import tvpipe
 from tests import oracles
 from tests.helpers import add_noise, job, noisy_camera, patch, psnr, rms
 from tests.oracles import Objective
+from tvpipe.tuning.candidates import _noise_slope
 
 SIGMA = 0.08
 TERRAIN = cbook.get_sample_data("jacksboro_fault_dem.npz")["elevation"][:200, :220].astype("f4")
@@ -18,7 +19,10 @@ PICTURE = data.camera()[60:260, 150:370]
 
 def directional(f, opponent=False, known=1):
     noise = ndimage.gaussian_filter(np.pad([[SIGMA]], 6), 1, truncate=2.5)
-    slope = 1.3 * np.linalg.norm(np.diff(noise)) / len(f) ** 0.5
+    # The product takes this from a spectrum of 16 frequencies. A bound needs the very same problem.
+    slope = _noise_slope(np.full(len(f), SIGMA))
+    assert slope == pytest.approx(np.linalg.norm(np.diff(noise)) / len(f) ** 0.5, rel=0.03)
+    slope *= 1.3
     return oracles.directional(f.mean(0), slope, 0.03 * SIGMA * (0.4 if opponent else 1), known)
 
 
@@ -125,10 +129,11 @@ def test_a_tuned_lam_means_what_it_does_for_plain_tv_and_can_be_passed_back(tv):
 
 
 def test_the_estimated_risk_sees_that_the_steering_follows_the_noise():
-    f = add_noise(data.camera(), 25).astype("f4")
+    clean = data.camera()[:384]
+    f = add_noise(clean, 25).astype("f4")
     for trial in tvpipe.denoise(f, tv="directional", sigma=25).tuning:
         result = tvpipe.denoise(f, tv="directional", sigma=25, lam=trial["lam"])
-        assert trial["score"] == pytest.approx(rms(result.image - data.camera()) ** 2, rel=0.06)
+        assert trial["score"] == pytest.approx(rms(result.image - clean) ** 2, rel=0.06)
 
 
 def test_auto_takes_the_lower_risk_and_is_isotropic_elsewhere():

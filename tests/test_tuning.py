@@ -7,6 +7,7 @@ from skimage import data
 import tvpipe
 from tests.helpers import add_noise, psnr, rms, to_uint8
 from tvpipe.tuning import noise_curve
+from tvpipe.tuning.thinning import thinned
 from tvpipe.tuning.window import Window
 
 CLEAN = data.camera()[60:316, 130:386]
@@ -264,3 +265,26 @@ def test_a_little_content_in_much_padding_is_found():
 @pytest.mark.parametrize("options", [{}, {"sigma": 5}, {"sigma": 5, "tune": "discrepancy"}])
 def test_an_image_with_no_value_at_all(options):
     assert np.isnan(tvpipe.denoise(np.full((40, 40), np.nan), **options).image).all()
+
+
+@pytest.mark.parametrize("sigma", [5, 40])
+def test_tuning_on_bands_of_a_plane_is_as_good_as_the_best_lam(sigma):
+    f = add_noise(data.camera(), sigma).astype("f4")
+    tuned = tvpipe.denoise(f, data_range=255, tv="isotropic")
+    others = (
+        tvpipe.denoise(f, data_range=255, lam=tuned.lam[0] * x) for x in (0.8, 0.9, 1.1, 1.25)
+    )
+    best = max(psnr(each.image, data.camera()) for each in others)
+    assert psnr(tuned.image, data.camera()) > best - 0.05
+
+
+def test_a_band_that_is_like_no_other_is_kept_and_each_counts_once():
+    f = add_noise(np.full((640, 400), 50.0), 3)
+    f[200, 100:104] += 400
+    f[-64:] = np.nan
+    window = Window(f[None, None], np.isnan(f)[None, None])
+    parts, variances = thinned([window], [f[None, None]])
+    assert sum(part.share * part.pixels.size for part in parts) == 576 * 400
+    assert [part.pixels.shape[1] for part in parts] == [1, 4]
+    assert parts[0].pixels.max() > 400
+    assert all(np.array_equal(p.pixels, v) for p, v in zip(parts, variances, strict=True))

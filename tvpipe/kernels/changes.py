@@ -16,7 +16,7 @@ def sum_changes(before: Any, after: Any, skip: Any, middle: float) -> Any:
     offsets = spread = squares = 0.0
     record = its_row = 0
     for row in range(len(before)):
-        largest = 0
+        largest: Any = 0
         for x in range(before.shape[1]):
             value = np.float64(before[row, x])
             offset, change = value - middle, np.float64(after[row, x]) - value

@@ -68,7 +68,7 @@ def glance(values: np.ndarray, skip: np.ndarray | None) -> np.ndarray:
 def _rows(values: np.ndarray) -> np.ndarray:
     """[row, x], in a type that kernels can read."""
     dtype = np.float32 if values.dtype == np.float16 else values.dtype.newbyteorder("=")
-    return np.require(values, dtype, "CW").reshape(-1, values.shape[2])
+    return np.require(values, dtype, ("C", "W")).reshape(-1, values.shape[2])
 
 
 def measure_change(

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import isfinite, prod
-from typing import Any
+from typing import Any, cast
 
 import google_crc32c
 import imagecodecs
@@ -79,7 +79,7 @@ class Level:
         paste(piece, chunk, pixels, region)
         return bytes(
             imagecodecs.blosc_encode(
-                piece.reshape(-1).view(np.uint8),
+                cast(bytes, piece.reshape(-1).view(np.uint8)),
                 level=1,
                 compressor="lz4" if self.scratch else "zstd",
                 shuffle=_BY_BYTE if self.scratch else _BY_BIT,

@@ -73,6 +73,7 @@ def _quantiles(
 ) -> np.ndarray:
     """Of each group's values; NaN for a group with too few."""
     sizes = np.bincount(groups, minlength=count)
+    # Several times faster than `lexsort`.
     order = np.argsort(values)
     ordered = np.append(
         values[order[np.argsort(groups[order].astype(np.uint16), kind="stable")]], np.nan

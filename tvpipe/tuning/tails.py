@@ -27,7 +27,7 @@ def photon_size(windows: Sequence[Window]) -> float:
     planes = [plane for window in windows for plane in window.planes() if plane.shape[1] >= 4]
     runs = np.concatenate(
         [[p[::4, i : p.shape[1] - 3 + i : 2].ravel() for i in range(4)] for p in planes]
-        or [np.empty((4, 0))],
+        or [[np.empty(0)] * 4],
         axis=1,
     )
     runs = runs.compress(~np.isnan(runs).any(axis=0), axis=1).astype(float)

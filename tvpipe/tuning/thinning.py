@@ -6,6 +6,7 @@ like no other is always kept.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -60,7 +61,9 @@ def thinned(
 
     def part(share: int, bands: list[int]) -> Window:
         maps = {name: getattr(window, name) for name in ("pixels", "missing", "weights", "calm")}
-        cut = {name: _bands(each).take(bands, 1) for name, each in maps.items() if each is not None}
+        cut: dict[str, Any] = {
+            name: _bands(each).take(bands, 1) for name, each in maps.items() if each is not None
+        }
         return replace(window, share=share, **cut)
 
     if 2 not in (kept := _by_share(window)):

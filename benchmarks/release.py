@@ -1,0 +1,140 @@
+"""This tree against the release, both installed afresh. Name some of the parts, or none for all.
+
+They take turns, and the best time of each counts. Both use this environment's libraries.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from harness import (
+    TVPIPE,
+    noisy_camera,
+    one_core,
+    process_time,
+    rms,
+    verdict,
+    write_archive,
+    write_scan,
+)
+from instruments import beads
+
+RELEASE = "99da023"
+ROOT = Path(__file__).resolve().parents[1]
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
+SOLVE = """
+import json, sys, timeit, numpy, tvpipe
+f, options = numpy.load("f.npy"), json.loads(sys.argv[1])
+numpy.save("u.npy", tvpipe.denoise(f, tile=2048, **options).image)
+print(min(timeit.repeat(lambda: tvpipe.denoise(f, tile=2048, **options), number=1, repeat=5)))
+"""
+
+
+def install(folder):
+    """The environments in which `tvpipe` is the release, and this tree."""
+    subprocess.run(["git", "clone", "--quiet", ROOT, folder / "source"], check=True)
+    subprocess.run(["git", "-C", folder / "source", "checkout", "--quiet", RELEASE], check=True)
+    sides = []
+    for source, target in (folder / "source", folder / "release"), (ROOT, folder / "tree"):
+        pip = (sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation")
+        process_time(*pip, "--target", target, source)
+        sides.append(os.environ | {"PYTHONPATH": str(target)})
+        found = python("import tvpipe; print(tvpipe.__file__)", folder, sides[-1])
+        assert Path(found.strip()).is_relative_to(target), found
+    return sides
+
+
+def python(code, work, environment, *arguments):
+    command = [sys.executable, "-c", code, *arguments]
+    return subprocess.check_output(command, cwd=work, env=environment, text=True)
+
+
+def in_turns(work, *runs, repeats=4):
+    """The best seconds of each (environment, input, flags…). The first turn also compiles."""
+    times = []
+    for _ in range(repeats):
+        for environment, *arguments in runs:
+            shutil.rmtree(work / "out", ignore_errors=True)
+            os.sync()
+            command = (*TVPIPE, "denoise", *arguments, "-o", "out")
+            times.append(process_time(*command, cwd=work, env=environment))
+    return np.reshape(times, (repeats, -1)).min(axis=0)
+
+
+def faster(name, before, after, at_least):
+    verdict(f"{name}: {before:.3g} s to {after:.3g} s, faster", before / after, at_least=at_least)
+
+
+def scan(work, old, new):
+    write_scan(work / "scan.tif", 16384)
+    for name, flags, least in ("OME-Zarr", (), 1.5), ("OME-TIFF", ("--format", "ome-tiff"), 2):
+        runs = ((side, "scan.tif", "--lam", 14, *flags) for side in (old, new))
+        faster(f"16384², λ given, to {name}", *in_turns(work, *runs, repeats=6), least)
+    before, after = in_turns(work, (old, "scan.tif"), (new, "scan.tif", "--tv", "directional"))
+    name = f"16384², automatic, directional: {before:.3g} s to {after:.3g} s, as long"
+    verdict(name, after / before, at_most=1.4)
+
+
+def volume(work, old, new):
+    tifffile.imwrite(work / "beads.tif", beads(), imagej=True, metadata={"axes": "ZYX"})
+    times = in_turns(work, *((side, "beads.tif", "--volume") for side in (old, new)))
+    faster("512×512×256, automatic", *times, 2.5)
+
+
+def archive(work, old, new):
+    write_archive(work / "in", 500)
+    runs = (old, "in"), (new, "in"), (new, "in", "--tv", "isotropic")
+    before, automatic, isotropic = in_turns(work, *runs)
+    faster("500 images, automatic", before, automatic, 1)
+    faster("500 images, automatic, isotropic", before, isotropic, 1.5)
+
+
+def solve(work, environment, **options):
+    seconds = float(python(SOLVE, work, environment, json.dumps(options)))
+    return seconds, np.load(work / "u.npy")
+
+
+def at_equal_distance(work, old, new, f, tol, **options):
+    """This tree's tolerance is tightened until it is as near the minimiser as the release is."""
+    np.save(work / "f.npy", (f / 255).astype(np.float32))
+    exact = solve(work, old, **options, tol=tol / 10)[1]
+    distance, own = rms(solve(work, old, **options, tol=tol)[1] - exact), tol
+    while rms(solve(work, new, **options, tol=own)[1] - exact) > 1.001 * distance:
+        own *= 0.9
+    turns = [
+        [solve(work, side, **options, tol=t)[0] for side, t in ((old, tol), (new, own))]
+        for _ in range(3)
+    ]
+    return np.min(turns, axis=0)
+
+
+def solver(work, old, new):
+    small = [noisy_camera(512, seed) for seed in range(32)]
+    others = {
+        "RGB": (small[:3], 0.04, {"lam": 14, "channel_axis": 0}),
+        "a volume": (np.array(small)[:, :256, :256], 0.04, {"lam": 20, "volume": True}),
+        "TV-L¹": (small[0], 1e-3, {"lam": 1.5, "noise": "laplace"}),
+    }
+    with one_core():
+        f = noisy_camera(2048)
+        faster("the solver, 2048²", *at_equal_distance(work, old, new, f, 0.04, lam=14), 1.5)
+        narrow = old | AVX2, new | AVX2
+        faster("    on AVX2", *at_equal_distance(work, *narrow, f, 0.04, lam=14), 1)
+        for name, (f, tol, options) in others.items():
+            times = at_equal_distance(work, *narrow, np.array(f), tol, **options)
+            faster(f"    on AVX2, {name}", *times, 1)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (solver, scan, volume, archive)}
+    with tempfile.TemporaryDirectory() as installs:
+        sides = install(Path(installs))
+        for name in sys.argv[1:] or parts:
+            with tempfile.TemporaryDirectory() as folder:
+                parts[name](Path(folder), *sides)
