@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+BENCHMARKS ?= kernels roofline quality regularisers papers release pipeline preview stacks \
+	overheads scale crashes
 
 .PHONY: demo test lint bench
 
@@ -17,7 +19,7 @@ lint: $(VENV)/has-dev
 	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/has-bench
-	for name in kernels quality regularisers papers pipeline preview stacks overheads scale crashes; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,6 +1,7 @@
 """Solver speed on one core."""
 
 import time
+from functools import partial
 
 import cv2
 import numpy as np
@@ -45,6 +46,37 @@ def against_scikit_image():
         f"    scikit-image: {their_time:.1f} s, {255 * their_error:.3f} levels, {count} iterations"
     )
     verdict("2048² against scikit-image at equal accuracy", their_time / ours, at_least=70)
+
+
+def against_prox_tv():
+    """It solves only anisotropic TV. Of its six methods, the fastest counts."""
+    try:
+        from prox_tv import tv1_2d
+    except ImportError:
+        print("prox-tv is left out: install it yourself, after Debian's liblapacke-dev")
+        return
+
+    def race(side, methods):
+        """Its method, and its seconds with one iteration too few; and ours."""
+        f = noisy(np.tile(data.camera(), (4, 4))[:side, :side], 20) / 255
+        ours = partial(tvpipe.denoise, f.astype(np.float32), lam=LAM, tv="anisotropic")
+        exact = ours(tol=0.002, tile=side).image
+        error, seconds = rms(ours().image - exact), {}
+        for method, counts in methods.items():
+            for count in counts:
+                start = time.perf_counter()
+                theirs = tv1_2d(f, 1 / LAM, max_iters=count, method=method)
+                if rms(theirs - exact) <= error:
+                    break
+                seconds[method] = time.perf_counter() - start, count
+        best = min(seconds, key=seconds.get)
+        return best, *seconds[best], best_time(ours)
+
+    names = ("dr", "pd", "yang", "kolmogorov", "condat", "chambolle-pock")
+    method, _, count, _ = race(512, dict.fromkeys(names, (4, 8, 16, 32, 64, 128)))
+    _, their_time, count, ours = race(2048, {method: range(count, 300)})
+    print(f"    tvpipe: {ours:.3f} s; prox-tv's {method}: {their_time:.1f} s, {count} iterations")
+    print(f"2048², anisotropic, against prox-tv at equal accuracy: {their_time / ours:.0f}×")
 
 
 def cost_of_iterations():
@@ -99,5 +131,5 @@ def against_opencv():
 
 if __name__ == "__main__":
     with one_core():
-        for part in (cost_of_iterations, against_opencv, against_scikit_image):
+        for part in (cost_of_iterations, against_opencv, against_scikit_image, against_prox_tv):
             part()

@@ -9,6 +9,8 @@ _TASK_COST = 0.003
 _LEISURE = 30
 """While the backlog allows, they are kept idle for all but one part in this many."""
 _LONGEST_TASK = 120.0
+_USUAL_TASK = 1.0
+"""Seconds. The tiles of one task are neighbours, so they decode their halos only once."""
 
 
 @dataclass(eq=False)
@@ -27,5 +29,6 @@ class Pace:
         """A share of the backlog, so that tasks shrink and all threads end together."""
         seconds = max(self.seconds, 1e-3)
         fewest = threads * _TASK_COST / seconds
-        most = min(_LEISURE * fewest, _LONGEST_TASK / seconds)
+        usual = _USUAL_TASK / seconds if self._seen else 0
+        most = min(max(_LEISURE * fewest, usual), _LONGEST_TASK / seconds)
         return ceil(min(max(self.left() / (3 * threads), fewest), most))

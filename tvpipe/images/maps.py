@@ -10,7 +10,6 @@ from xml.sax.saxutils import unescape
 from tvpipe.core.meaning import Calibration, Georeference, Note
 
 GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
-PLACING_TAGS = GEO_TAGS[:3]
 
 _MODEL, _RASTER, _GEOGRAPHIC, _PROJECTED, _LINEAR_UNIT = 1024, 1025, 2048, 3072, 3076
 _USER_DEFINED = 32767

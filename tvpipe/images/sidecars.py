@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 
 from tvpipe.core.errors import ImageError
 from tvpipe.core.location import Location
-from tvpipe.core.meaning import Georeference, Note
+from tvpipe.core.meaning import PLACING_TAGS, Georeference, Note
 from tvpipe.core.remote import is_http
 from tvpipe.images import maps, tiff
 from tvpipe.images.sizes import Sizes
@@ -69,7 +69,7 @@ def _says_something(sidecar: Location) -> bool:
 def _placed(place: Georeference, transform: Sequence[float]) -> Georeference:
     if len(transform) != 6 or not all(map(isfinite, transform)):
         raise ValueError("it needs six numbers")
-    tags = tuple(tag for tag in place.tags if tag[0] not in maps.PLACING_TAGS)
+    tags = tuple(tag for tag in place.tags if tag[0] not in PLACING_TAGS)
     return replace(place, transform=tuple(transform), tags=tags)
 
 
@@ -91,7 +91,7 @@ def _from_auxiliary(
     if numbers := root.findtext("GeoTransform"):
         place = _placed(place, [float(each) for each in numbers.split(",")])
     if system := root.findtext("SRS"):
-        own = tuple(tag for tag in place.tags if tag[0] in (*maps.PLACING_TAGS, 50844))
+        own = tuple(tag for tag in place.tags if tag[0] in (*PLACING_TAGS, 50844))
         place = maps.with_system(replace(place, tags=own), system)
     notes = [
         Note(role, text, int(band.get("band", 1)) - 1, role=role)

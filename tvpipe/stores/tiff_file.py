@@ -6,8 +6,8 @@ from functools import partial
 from math import prod
 from typing import IO
 
-import imagecodecs
 import numpy as np
+from isal import isal_zlib
 
 from tvpipe.core.geometry import blocks, extent, overlap
 from tvpipe.core.image import Region, Shape
@@ -92,7 +92,8 @@ class Page:
                 tile = np.packbits(tile != 0)
             elif self._predicts:
                 tile[:, 1:] = tile[:, 1:] - tile[:, :-1]
-            yield bytes(imagecodecs.deflate_encode(tile.tobytes(), level=1))
+            # ISA-L's deflate is twice as fast as libdeflate's, at the same size.
+            yield isal_zlib.compress(tile.tobytes(), 1)
 
     def directory(self, dialect: Dialect, places: np.ndarray, below: Sequence[int]) -> Directory:
         samples, height, width = self.shape
