@@ -133,3 +133,16 @@ def test_anscombe_is_unbiased_at_few_photons():
 def test_an_impossible_combination_names_a_solver_that_can(options):
     with pytest.raises(tvpipe.SettingsError, match="primal-dual"):
         tvpipe.denoise(np.zeros((8, 8, 8)), lam=1, **options)
+
+
+@pytest.mark.parametrize("lam", [0.3, 14, 3000])
+@pytest.mark.parametrize("kind", ["checker", "noise", "step", "line"])
+def test_the_long_steps_settle_on_what_shakes_them_most(kind, lam):
+    y, x = np.indices((24, 40))
+    noise = np.random.default_rng(0).random(y.shape)
+    f = {"checker": (x + y) % 2 / 100, "noise": noise, "step": 1.0 * (x > 13), "line": noise[:1]}
+    exact, _ = Objective(f[kind][None], lam).minimise()
+    result = tvpipe.denoise(f[kind], lam=lam, tol=0.004, data_range=1)
+    assert result.converged
+    assert rms(result.image - exact) <= result.error_bound + 1e-6
+    assert result.error_bound <= 0.00401 / lam

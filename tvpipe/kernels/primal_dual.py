@@ -9,6 +9,7 @@ from tvpipe.kernels.simd import LANES, load, registers, store, zeros
 from tvpipe.kernels.stencil import Variant, divergence, neighbours
 
 LAG = 4 * LANES
+"""Pixels by which the primal step follows the dual one. Any nearer, it waits for p to be stored."""
 VOLUME_BAND = 32
 """Rows of a volume that go through all its slices together. Measured: 8 is 15% slower."""
 
@@ -28,14 +29,14 @@ def iterate(variant: Variant) -> Any:
         u: Any, u_bar: Any, p: Any, own: Any, f: Any, w: Any, lam: Any, grid: Any, steps: Any
     ) -> None:
         width, sizes = u.shape[2] - LANES, (axes, channels, axes_in_norm)
-        ascent, weights = registers(u, components), registers(u, channels)
+        ascent, lams = registers(u, components), registers(u, channels)
         for c in range(channels):
-            weights[c] = zeros(u) + lam[c]
+            lams[c] = zeros(u) + lam[c]
 
         def primal_step(row: int, near: Any, x: int, tau: float, theta: float) -> None:
             """u ← prox(u + τ div p), and ū ← u + θ(u − previous u)."""
             for c in range(channels):
-                here, step = (row, c, x), zeros(u) + tau * weights[c]
+                here, step = (row, c, x), tau * lams[c]
                 old = load(u, here)
                 v = old + tau * divergence(p, grid, near, row, axes, c, x)
                 local_step = step * load(w, here) if weighted else step
@@ -51,6 +52,7 @@ def iterate(variant: Variant) -> Any:
                     for y in range(max(top - k, 0), min(top - k + band, grid.height)):
                         row, near = z * grid.height + y, neighbours(grid, z, y)
                         at = (grid, near, row)
+                        # Copied, or they would be read again after each store.
                         step = (steps[k, 0], steps[k, 1], steps[k, 2], steps[k, -2], steps[k, -1])
                         for x in range(0, width + LAG, LANES):
                             if x < width:

@@ -8,8 +8,9 @@ from math import log, sqrt
 import numpy as np
 
 from tvpipe.solvers.model import Model
-from tvpipe.solvers.problem import Method
+from tvpipe.solvers.problem import Method, Problem
 from tvpipe.solvers.solve import iterate, prepare, run_for
+from tvpipe.solvers.state import State
 from tvpipe.tuning import thinning
 from tvpipe.tuning.noise_model import NoiseModel
 from tvpipe.tuning.search import Search
@@ -17,6 +18,8 @@ from tvpipe.tuning.window import Window, mean_over
 
 _PROBE_SIZE = 0.05
 _SPARSE_PROBE_DENSITY = 1 / 16
+_MOST_KEPT = 2**20
+"""Up to so many samples, each trial takes over the last one's memory and steering."""
 
 
 def _probe(
@@ -131,21 +134,29 @@ class Risk:
     def curve(self, model: Model) -> Callable[[float], float]:
         """The risk, by a factor on the model's λ. The nudged image steers its own solve."""
         model, sigma = replace(model, method=self.method), self.sigma
-        pairs = [
+        problems = [
             [
-                prepare(model.problem(f, w.missing, w.weights, calm=w.calm), self.method)
+                model.problem(f, w.missing, w.weights, calm=w.calm)
                 for f in (w.pixels, w.pixels + nudge)
             ]
             for w, (nudge, _) in zip(self.windows, self.probes, strict=True)
         ]
-        lam = pairs[0][0].problem.lam
+        lam, pairs = problems[0][0].lam, [list[Problem | State](pair) for pair in problems]
+        keeps_states = sum(window.pixels.size for window in self.windows) <= _MOST_KEPT
+
+        def unsolved(earlier: Problem | State, factor: float) -> State:
+            if isinstance(earlier, State):
+                return earlier.anew(lam * factor)
+            return prepare(replace(earlier, lam=lam * factor), self.method)
 
         @cache
         @np.errstate(invalid="ignore", over="ignore")
         def risk(factor: float) -> float:
             terms = []
-            for window, states, (_, weights) in zip(self.windows, pairs, self.probes, strict=True):
-                plain, nudged = states[:] = [each.anew(lam * factor) for each in states]
+            for window, pair, (_, weights) in zip(self.windows, pairs, self.probes, strict=True):
+                plain, nudged = (unsolved(each, factor) for each in pair)
+                if keeps_states:
+                    pair[:] = plain, nudged
                 run_for(nudged, self.method, iterate(plain, self.method, warm=False).iterations)
                 u, response = model.image(plain), model.image(nudged)
                 terms.append(_terms(window.pixels, u, response, weights, sigma))
