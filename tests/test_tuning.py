@@ -288,3 +288,17 @@ def test_a_band_that_is_like_no_other_is_kept_and_each_counts_once():
     assert [part.pixels.shape[1] for part in parts] == [1, 4]
     assert parts[0].pixels.max() > 400
     assert all(np.array_equal(p.pixels, v) for p, v in zip(parts, variances, strict=True))
+
+
+def test_a_nearly_flat_plane_is_scored_whole():
+    clean = np.pad(data.camera()[100:164] / 255, ((192, 256), (0, 0)), constant_values=0.5)
+    f = add_noise(clean, 0.1).astype("f4")
+    # Its edges lie on the bands' borders, where the bands alone would not see them.
+    assert psnr(tvpipe.denoise(f).image, clean, 1) > 38.9
+
+
+def test_a_rough_solve_does_not_make_too_small_a_lam_look_good():
+    clean = data.cell() / 255
+    result = tvpipe.denoise(add_noise(clean, 0.1).astype("f4"))
+    assert result.lam[0] > 5
+    assert psnr(result.image, clean, 1) > 39.1

@@ -13,12 +13,15 @@ SMALL_FILE = 2**21
 def start() -> None:
     """Unless it is running."""
     if os.name == "posix":
-        from multiprocessing import forkserver
+        from multiprocessing import forkserver, resource_tracker
 
         multiprocessing.set_forkserver_preload(["tvpipe.batch.preload"])
-        # A hangup reaches the whole process group. These processes inherit a mask against it.
+        # A hangup or Ctrl-C reaches the whole process group. These processes inherit a mask.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
         try:
+            # First, since it unblocks SIGINT.
+            resource_tracker.ensure_running()
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
             forkserver.ensure_running()
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)

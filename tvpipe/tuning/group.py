@@ -101,7 +101,7 @@ def _tuned(step: Denoise, group: Group, noise: NoiseModel, windows: list[Window]
         if noise.levels and step.solver != "chambolle" and not step.anscombe:
             tuned.levels = noise.levels
             windows = [replace(window, calm=noise.levels.weights(window)) for window in windows]
-        model, search = sure.tune(models, sure.Risk(windows, noise, variances, model.noise))
+        model, search = sure.tune(models, windows, noise, variances)
     model = replace(model, lam=(search.lam / step.strength,) * len(model.channels))
     if (search.futile and step.strength <= 1) or (
         group.rounded and _moves_under_half_a_step(model)

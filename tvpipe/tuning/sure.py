@@ -95,19 +95,11 @@ def _range(
     return start, start / 6, start * 200, 1.4
 
 
-def _terms(
-    f: np.ndarray, u: np.ndarray, nudged: np.ndarray, weights: np.ndarray, sigma: float
-) -> np.ndarray:
-    """((u − f)² + 2·weights·(nudged − u)) / σ². It overwrites both solutions."""
-    nudged -= u
-    nudged *= 2 / sigma
-    nudged *= weights
-    nudged *= 1 / sigma
-    u -= f
-    u *= 1 / sigma
-    u *= u
-    u += nudged
-    return u
+def _scaled(values: np.ndarray, *factors: np.ndarray | float) -> np.ndarray:
+    """In place, and by one factor at a time, since their product may outrun float32."""
+    for factor in factors:
+        values *= factor
+    return values
 
 
 class Risk:
@@ -120,8 +112,9 @@ class Risk:
         variances: Sequence[np.ndarray],
         fidelity: str,
     ) -> None:
-        windows, variances = thinning.thinned(windows, variances)
         self.windows, self.noise_power = windows, mean_over(windows, variances)
+        self.freedom = 1.0
+        """The last solution's degrees of freedom, for each sample."""
         self.sigma, random = sqrt(self.noise_power), np.random.default_rng(0)
         if noise.photons:
             self.probes = [_photon_probe(window, noise.photons, random) for window in windows]
@@ -142,6 +135,7 @@ class Risk:
             for w, (nudge, _) in zip(self.windows, self.probes, strict=True)
         ]
         lam, pairs = problems[0][0].lam, [list[Problem | State](pair) for pair in problems]
+        usual, is_gaussian = _range(model, self.windows, sigma)[0], model.noise == "gaussian"
         keeps_states = sum(window.pixels.size for window in self.windows) <= _MOST_KEPT
 
         def unsolved(earlier: Problem | State, factor: float) -> State:
@@ -152,24 +146,43 @@ class Risk:
         @cache
         @np.errstate(invalid="ignore", over="ignore")
         def risk(factor: float) -> float:
-            terms = []
+            # A tolerance is in units of 1/λ. Below the usual λ, tighten it as far as the result's.
+            share = float(np.clip(model.lam[0] * factor / usual, 0.5, 1)) ** 2 if is_gaussian else 1
+            misfits, responses = [], []
             for window, pair, (_, weights) in zip(self.windows, pairs, self.probes, strict=True):
                 plain, nudged = (unsolved(each, factor) for each in pair)
                 if keeps_states:
                     pair[:] = plain, nudged
-                run_for(nudged, self.method, iterate(plain, self.method, warm=False).iterations)
+                count = iterate(plain, self.method, warm=False, share=share).iterations
+                run_for(nudged, self.method, count)
                 u, response = model.image(plain), model.image(nudged)
-                terms.append(_terms(window.pixels, u, response, weights, sigma))
-            return self.noise_power * (mean_over(self.windows, terms) - 1)
+                response -= u
+                responses.append(_scaled(response, 1 / sigma, weights, 1 / sigma))
+                u -= window.pixels
+                misfits.append(np.square(_scaled(u, 1 / sigma), out=u))
+            self.freedom = mean_over(self.windows, responses)
+            return self.noise_power * (mean_over(self.windows, misfits) + 2 * self.freedom - 1)
 
         return risk
 
 
-def tune(models: Sequence[Model], risk: Risk) -> tuple[Model, Search]:
+def tune(
+    models: Sequence[Model],
+    windows: Sequence[Window],
+    noise: NoiseModel,
+    variances: Sequence[np.ndarray],
+) -> tuple[Model, Search]:
     """The model and the λ of least risk. The first model is the likeliest."""
     models = [replace(model, lam=(1.0,) * len(model.channels)) for model in models]
-    start, *limits = _range(models[0], risk.windows, risk.sigma)
-    best, search = models[0], _minimise(risk.curve(models[0]), start, *limits)
+    whole, part = (windows, variances), thinning.thinned(windows, variances)
+    for sample, its_variances in (part, whole) if part else (whole,):
+        risk = Risk(sample, noise, its_variances, models[0].noise)
+        start, *limits = _range(models[0], sample, risk.sigma)
+        curve = risk.curve(models[0])
+        curve(start)
+        if risk.freedom >= thinning.LEAST_FREEDOM:
+            break
+    best, search = models[0], _minimise(curve, start, *limits)
     for model in models[1:]:
         curve = risk.curve(model)
         # A λ means about the same for all, so one that is far behind here cannot catch up.

@@ -12,6 +12,9 @@ import numpy as np
 
 from tvpipe.tuning.window import Window
 
+LEAST_FREEDOM = 0.05
+"""Where a solution has fewer degrees of freedom a pixel, it is nearly flat. Its small error then
+drowns in the estimate's own noise, and reaches across bands, so the whole plane is needed."""
 _FEWEST_PIXELS = 200_000
 _ROWS = 64
 """Measured: the edges of bands half as high cost up to 0.8 dB under strong noise."""
@@ -52,12 +55,15 @@ def _by_share(window: Window) -> dict[int, list[int]]:
 
 def thinned(
     windows: Sequence[Window], variances: Sequence[np.ndarray]
-) -> tuple[Sequence[Window], Sequence[np.ndarray]]:
-    """Windows whose slices are the bands that were kept, and the noise's variance in them."""
+) -> tuple[Sequence[Window], Sequence[np.ndarray]] | None:
+    """Windows whose slices are the bands that were kept, and the noise's variance in them.
+
+    None if there is nothing to save.
+    """
     window, (_, depth, height, width) = windows[0], windows[0].pixels.shape
     is_one_plane = len(windows) == depth == 1
     if not is_one_plane or height * width < _FEWEST_PIXELS or height < 4 * _ROWS:
-        return windows, variances
+        return None
 
     def part(share: int, bands: list[int]) -> Window:
         maps = {name: getattr(window, name) for name in ("pixels", "missing", "weights", "calm")}
@@ -67,7 +73,7 @@ def thinned(
         return replace(window, share=share, **cut)
 
     if 2 not in (kept := _by_share(window)):
-        return windows, variances
+        return None
     return (
         [part(*each) for each in kept.items()],
         [_bands(variances[0]).take(bands, 1) for bands in kept.values()],
