@@ -102,7 +102,8 @@ def test_the_manifest_holds_the_weights_and_the_bound_is_for_them():
     variation = cp.sum(cp.norm(cp.vstack([cp.vec(down, "C"), cp.vec(across, "C")]), axis=0))
     misfit = cp.sum(cp.multiply(weights, cp.square(u - f)))
     cp.Problem(cp.Minimize(variation + record["lam"][0] / 2 * misfit)).solve("CLARABEL")
-    assert rms(pixels("out/a.tif.ome.zarr") - u.value) < record["error_bound"] < 1
+    assert rms(pixels("out/a.tif.ome.zarr") - u.value) < record["error_bound"]
+    assert record["error_bound"] <= 0.0401 / (record["lam"][0] * weights.min() ** 0.5)
 
 
 @pytest.mark.parametrize("volume", [True, False])
