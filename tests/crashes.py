@@ -115,7 +115,8 @@ def crash_and_resume(inputs, expected, folder: Path, victim, stage, seed, *flags
             for _ in range(WORKERS):
                 stack.enter_context(dask("worker", folder))
             wait_for((folder / "scheduler.json").exists)
-            where = ["--config", site_file(folder)]
+            # Killed before the run has joined it, a scheduler is waited for.
+            where = ["--config", site_file(folder, wait=20)]
         run = stack.enter_context(started(*TVPIPE, *arguments(inputs, output, *where, *flags)))
         wait_for(lambda: any(output.glob(STAGES[stage])) or run.poll() is not None)
         time.sleep(random.uniform(0, 0.01 if stage in ("pyramid", "publish", "export") else 0.2))
