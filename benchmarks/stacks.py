@@ -1,5 +1,6 @@
 """A volume as a folder of slices, against the same data as one TIFF. Needs 12 GB of disk."""
 
+import os
 import shutil
 import tempfile
 import time
@@ -31,6 +32,7 @@ def write_slices(folder, count, side, **options):
 
 def run(source, *options):
     """Seconds, peak memory, and the result. The input is removed."""
+    os.sync()
     output, start = source.with_name(f"{source.stem}-out"), time.perf_counter()
     memory, _ = peak_memory(*TVPIPE, "denoise", source, "-o", output, *OPTIONS, *options)
     seconds = time.perf_counter() - start

@@ -1,11 +1,11 @@
-"""Copy a large input to tiles once, if reading it by window would decode it many times."""
+"""Copy a large input once, if reading it by window would decode it many times."""
 
 import contextlib
 from functools import partial
-from math import prod
 
 import numpy as np
 
+from tvpipe.batch.staged_planes import StagedPlanes
 from tvpipe.core.geometry import Tiling
 from tvpipe.core.image import ImageInfo, Shape, Source
 from tvpipe.images import formats
@@ -28,8 +28,9 @@ def _is_worth_it(info: ImageInfo, tile: Shape) -> bool:
     return in_wide_strips or not info.windowed
 
 
-def _stage(file: ImageFile, staged: Pyramid, ledger: Ledger, note: str, indices: range) -> None:
-    cores = list(map(Tiling(staged.info.shape, staged.tile).core, indices))
+def _stage(file: ImageFile, staged: Pyramid, ledger: Ledger, note: str) -> None:
+    tiling = Tiling(staged.info.shape, staged.tile)
+    cores = list(map(tiling.core, range(len(tiling))))
     with contextlib.suppress(Damaged):
         if ledger.has(note):
             for core in cores:
@@ -37,30 +38,29 @@ def _stage(file: ImageFile, staged: Pyramid, ledger: Ledger, note: str, indices:
             return
     for core in cores:
         staged.write(core, file.read(core))
-    if not file.info.by_plane:
-        formats.close_all()
+    formats.close_all()
     ledger.save(note, True)
+
+
+def _stage_planes(
+    file: ImageFile, staged: StagedPlanes, ledger: Ledger, note: str, number: int
+) -> None:
+    note = f"{note}-planes{number}"
+    if not (ledger.has(note) and staged.has(number)):
+        staged.write(number, file)
+        ledger.save(note, True)
 
 
 def readable(file: ImageFile, tile: Shape, draft: Draft, name: str) -> Stages[Source]:
     [info] = yield [Task(partial(getattr, file, "info"))]
     if not _is_worth_it(info, tile):
         return file
-    _, channels, _, height, width = info.shape
+    (_, channels, _, height, width), ledger = info.shape, draft.ledger("image")
+    if info.by_plane and (count := _SAMPLES // (channels * height * width)):
+        planes = StagedPlanes(draft.location / name, info, count)
+        yield [Task(partial(_stage_planes, file, planes, ledger, name, i)) for i in planes.files]
+        return planes
     rows = 2 ** int(np.clip(np.log2(_SAMPLES / (channels * width)), 4, 9))
-    is_parallel = info.by_plane and channels * height * width <= _SAMPLES
-    staged = Pyramid(
-        draft.location / name,
-        info,
-        (1, height if is_parallel else rows, width),
-        reduced=False,
-        scratch=True,
-    )
-    pieces = range(len(Tiling(info.shape, staged.tile)))
-    count = _SAMPLES // prod((channels, height, width)) if is_parallel else len(pieces)
-    stage = partial(_stage, file, staged, draft.ledger("image"))
-    yield [
-        Task(partial(stage, f"{name}-{i}" if i else name, pieces[i : i + count]))
-        for i in pieces[::count]
-    ]
+    staged = Pyramid(draft.location / name, info, (1, rows, width), reduced=False, scratch=True)
+    yield [Task(partial(_stage, file, staged, ledger, name))]
     return staged

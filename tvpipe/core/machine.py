@@ -7,18 +7,26 @@ import sys
 from math import ceil
 from pathlib import Path
 
-_MALLOC_OPTIONS = {"trim_threshold": (-1, 2**29), "mmap_max": (-4, 0), "arena_max": (-8, 1)}
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_MALLOC_OPTIONS = (
+    (_M_ARENA_MAX, 1),
+    (_M_TRIM_THRESHOLD, 3 * 2**26),
+    # An older glibc refuses the second, and keeps the first.
+    (_M_MMAP_THRESHOLD, 2**25),
+    (_M_MMAP_THRESHOLD, 3 * 2**25),
+)
 
 
 def keep_freed_memory() -> None:
-    """For a process of tvpipe's own: take all arrays from one heap, and let it stay.
+    """For a process of tvpipe's own: take arrays from one heap, and let it stay.
 
     glibc would hand freed arrays back to the system, which must then map and clear every page of
-    the next. On small images that takes a fifth of the time.
+    the next. On small images that takes a fifth of the time. The largest arrays still go back,
+    since the holes that they leave would raise the peak.
     """
     if sys.platform == "linux":
         with contextlib.suppress(AttributeError, OSError):
-            for option, value in _MALLOC_OPTIONS.values():
+            for option, value in _MALLOC_OPTIONS:
                 ctypes.CDLL(None).mallopt(option, value)
 
 
