@@ -12,7 +12,10 @@ from PIL import Image
 import tvpipe
 from tests.helpers import add_noise, cli, job, pixels, to_uint8
 from tests.test_tiff import opened
+from tvpipe.batch.staged_planes import StagedPlanes
+from tvpipe.core.location import Location
 from tvpipe.images.numbering import in_order, sequences
+from tvpipe.stores.checks import Damaged
 
 BALL = 80 + 90 * (np.square(np.mgrid[-6:6, -24:24, -20:20]).sum(axis=0) < 200)
 VOLUME = to_uint8(add_noise(BALL, 15))
@@ -38,6 +41,17 @@ def test_slices_equal_the_same_data_as_one_file(staged, monkeypatch):
     assert (record["axes"], record["warnings"]) == ("zyx", [])
     assert record["psnr"] > 33
     np.testing.assert_array_equal(pixels("out/s2.tif.ome.zarr"), pixels("one/one.tif.ome.zarr"))
+
+
+def test_a_staged_copy_that_is_cut_short_is_not_blamed_on_the_input():
+    tifffile.imwrite("one.tif", VOLUME)
+    source = opened("one.tif")
+    staged = StagedPlanes(Location(os.path.abspath("staged")), source.info, len(VOLUME))
+    staged.write(0, source)
+    np.testing.assert_array_equal(staged.read(source.info.whole)[0, 0], VOLUME)
+    os.truncate("staged/planes0", VOLUME.size - 1)
+    with pytest.raises(Damaged, match="cut short"):
+        staged.read(source.info.whole)
 
 
 def test_sequences_are_apart_and_other_files_stay_alone():

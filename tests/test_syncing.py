@@ -2,7 +2,12 @@ import os
 from pathlib import Path
 
 import pytest
+import tifffile
 
+from tests.helpers import noisy_camera, pixels
+from tvpipe.batch import tasks
+from tvpipe.batch.plan import make_plan
+from tvpipe.batch.request import checked_request
 from tvpipe.core import syncing
 from tvpipe.core.location import Location
 
@@ -24,3 +29,13 @@ def test_files_synced_in_the_background_are_whole_and_may_be_deleted():
             Location(os.path.abspath(name)).write_bytes(name.encode())
         os.unlink("a")
     assert {path.name: path.read_bytes() for path in Path().iterdir()} == {"b": b"b"}
+
+
+def test_a_batch_that_could_not_be_synced_is_built_again_and_leaves_no_drafts(monkeypatch):
+    tifffile.imwrite("a.tif", noisy_camera(64, 64))
+    flags = {"inputs": Path("a.tif").resolve(), "output": Path("out").resolve(), "lam": 14}
+    plan = make_plan(checked_request({"steps": ["denoise"]}, flags))
+    monkeypatch.setattr(syncing, "_sync", lambda path: os.fsync(2**20))
+    tasks.begin(plan.setup, [plan.pending[0]])
+    assert pixels("out/a.tif.ome.zarr").shape == (64, 64)
+    assert not list(Path("out/.tvpipe/scratch").iterdir())

@@ -6,10 +6,12 @@ from math import prod
 
 import numpy as np
 
+from tvpipe.core.errors import ImageError
 from tvpipe.core.geometry import extent
 from tvpipe.core.image import ImageInfo, Region, Shape, Source
 from tvpipe.core.location import Location
 from tvpipe.images.raw import ByteRanges
+from tvpipe.stores.checks import Damaged
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,11 @@ class StagedPlanes:
         for t, z in np.ndindex(len(window), window.shape[2]):
             plane = (times.start + t) * self.info.shape[2] + slices.start + z
             number, place = divmod(plane, self.planes_a_file)
-            window[t, :, z] = opened(number).window(
-                place * self._plane_bytes, self._plane, self._dtype, (channels, y, x)
-            )
+            try:
+                window[t, :, z] = opened(number).window(
+                    place * self._plane_bytes, self._plane, self._dtype, (channels, y, x)
+                )
+            except ImageError:
+                # The input is not to blame.
+                raise Damaged("a copy of its planes is cut short") from None
         return window

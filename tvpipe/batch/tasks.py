@@ -1,5 +1,6 @@
 """What runs on a worker. Tasks take paths and return summaries, never pixels."""
 
+import contextlib
 import pickle
 import time
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from tvpipe.core import syncing
 from tvpipe.core.errors import RunError, TvpipeError, is_from_storage
 from tvpipe.core.patience import limited
 from tvpipe.core.version import __version__
+from tvpipe.outputs import removal
 from tvpipe.outputs.lock import RUN_FILE
 from tvpipe.restore.stages import run_stages
 
@@ -118,6 +120,10 @@ def begin(setup: Setup, batch: list[Assignment]) -> list[Ended | Large]:
         with syncing.in_background():
             outcomes = _build_each(setup, batch)
     except syncing.NotSynced:
+        for each in outcomes:
+            if isinstance(each, Built) and each.home:
+                with contextlib.suppress(OSError):
+                    removal.discard(each.home)
         # This time the fault is met by the image that it belongs to, which may try again.
         outcomes = _build_each(setup, batch)
     ended = iter(end(setup, [each for each in outcomes if isinstance(each, Built)]))
