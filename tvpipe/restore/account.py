@@ -93,11 +93,10 @@ def measure_change(
     def moments(some: np.ndarray) -> Moments:
         return Moments(count, float(some.mean()), float(some.var()))
 
-    levels = Levels()
+    mean = offsets / (count or 1)
+    levels = Levels(Moments(count, middle + mean, max(spread / (count or 1) - mean * mean, 0)))
     if values.size:
-        mean = offsets / count
-        variance = max(spread / count - mean * mean, 0)
-        levels = Levels(Moments(count, middle + mean, variance), low, high)
+        levels.low, levels.high = low, high
         if exact is not None:
             levels.exact, levels.rounding = moments(exact), moments(np.rint(exact) - exact)
     return levels, squares, float(moved.max()), (*divmod(row, before.shape[1]), int(moved.argmax()))

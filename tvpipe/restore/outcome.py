@@ -39,10 +39,10 @@ class TileNote:
     ) -> None:
         """Note how one channel of a tile changed. `exact` is as for `measure_change`."""
         levels, squares, largest, at = measure_change(before, after, skip, exact)
-        skipped = 0 if skip is None else int(np.count_nonzero(skip))
+        known = int(levels.before.count)
         self.residual_squares += squares
-        self.known += before.size - skipped
-        self.unknown += skipped
+        self.known += known
+        self.unknown += before.size - known
         place = (core[0].start, channel, *(p.start + i for p, i in zip(core[2:], at, strict=True)))
         own = Account({channel: levels}, largest, place)
         self.account = (self.account or Account()) + own
