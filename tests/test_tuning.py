@@ -1,14 +1,16 @@
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw
+from scipy import ndimage
 from scipy.ndimage import gaussian_filter
 from skimage import data
 
 import tvpipe
 from tests.helpers import add_noise, psnr, rms, to_uint8
 from tvpipe.tuning import noise_curve
+from tvpipe.tuning.sorting import order_of
 from tvpipe.tuning.thinning import thinned
-from tvpipe.tuning.window import Window
+from tvpipe.tuning.window import Window, constant
 
 CLEAN = data.camera()[60:316, 130:386]
 
@@ -283,11 +285,11 @@ def test_a_band_that_is_like_no_other_is_kept_and_each_counts_once():
     f[200, 100:104] += 400
     f[-64:] = np.nan
     window = Window(f[None, None], np.isnan(f)[None, None])
-    parts, variances = thinned([window], [f[None, None]])
-    assert sum(part.share * part.pixels.size for part in parts) == 576 * 400
-    assert [part.pixels.shape[1] for part in parts] == [1, 4]
-    assert parts[0].pixels.max() > 400
-    assert all(np.array_equal(p.pixels, v) for p, v in zip(parts, variances, strict=True))
+    [part], [variance] = thinned([window], [f[None, None]])
+    assert part.share.tolist() == [1, 2, 2, 2, 2]
+    assert part.pixels.shape == (1, 5, 64, 400)
+    assert part.pixels[0, 0].max() > 400
+    assert np.array_equal(part.pixels, variance)
 
 
 def test_a_nearly_flat_plane_is_scored_whole():
@@ -302,3 +304,18 @@ def test_a_rough_solve_does_not_make_too_small_a_lam_look_good():
     result = tvpipe.denoise(add_noise(clean, 0.1).astype("f4"))
     assert result.lam[0] > 5
     assert psnr(result.image, clean, 1) > 39.1
+
+
+@pytest.mark.parametrize("shape", [(3, 3), (2, 9), (4, 7, 5), (2, 3, 16, 16), (0, 16, 16)])
+def test_constant_patches_are_those_of_scipys_filters(shape):
+    f = (np.random.default_rng(0).random(shape) < 0.12).astype("f4")
+    size = (1,) * (f.ndim - 2) + (3, 3)
+    highest = ndimage.maximum_filter(f, size, mode="constant", cval=2)
+    centres = ndimage.minimum_filter(f, size) == highest
+    assert np.array_equal(constant(f), ndimage.maximum_filter(centres, size, mode="constant"))
+
+
+def test_the_quick_order_is_numpys():
+    values = np.random.default_rng(0).standard_cauchy(5000).astype("f4").round(2) + 0.0
+    values[:4] = np.inf, -np.inf, 1e-42, -1e-42
+    assert np.array_equal(order_of(values), np.argsort(values, kind="stable"))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -76,25 +76,26 @@ class Pool:
         """Those free of padding and saturation, with each channel clipped to its `limits`."""
         if not self._parts:
             return None
-        self._parts = [self._joined()]
+        if len(self._parts) > 1:
+            self._parts = [self._joined()]
         _, pixels, whole, places = self._parts[0]
         whole = whole[:, list(channels)]
         # An empty channel must not spoil the blocks of the others.
         rows = whole[:, whole.any(axis=0)].all(axis=1) & whole.any(axis=1)
         real = np.result_type(pixels.dtype, np.float32)
         values = pixels[np.flatnonzero(rows)[:, None], list(channels)].astype(real, copy=False)
-        low, high = limits.astype(real).T[..., None, None]
-        for channel, (least, most) in enumerate(limits.astype(real)):
+        limits = limits.astype(real)
+        for channel, (least, most) in enumerate(limits):
             own = values[:, channel]
-            np.clip(own, least, most, out=own)
-            # Only an empty channel has these.
-            own[np.isnan(own)] = least
+            # Only an empty channel has NaN.
+            if not least <= own.min(initial=most) <= own.max(initial=least) <= most:
+                np.fmin(np.fmax(own, least, out=own), most, out=own)
         means = np.einsum("ncij->nc", values) / SIDE**2
         values -= means[..., None, None]
-        unit = float(np.max(high - low)) or 1.0
+        unit = float(np.ptp(limits, axis=1).max()) or 1.0
         values /= unit
         values = values.astype(np.float32, copy=False)
-        grey = np.einsum("ncij->nij", values) / np.float32(len(channels) ** 0.5)
+        grey = reduce(np.add, values.swapaxes(0, 1)) / np.float32(len(channels) ** 0.5)
         flat = grey.reshape(len(grey), SIDE**2)
         live = np.einsum("ij->i", (flat[:, 1:] == flat[:, :-1]).view(np.uint8)) < 20
         live[~live] = np.count_nonzero(constant(grey[~live]), axis=(1, 2)) < 32
@@ -122,7 +123,8 @@ class Blocks:
     @cached_property
     def energy(self) -> np.ndarray:
         """Of each DCT coefficient of `grey`."""
-        return np.square(transform(self.grey))
+        coefficients = transform(self.grey)
+        return np.square(coefficients, out=coefficients)
 
     def power(self, weights: np.ndarray) -> np.ndarray:
         """Each block's mean energy over some frequencies."""
@@ -155,18 +157,19 @@ class Blocks:
 
     def kurtosis(self, rows: np.ndarray, binning: int = 1) -> np.ndarray:
         """Of the differences between neighbours: about 3 for any Gaussian noise, more for edges."""
-        values = self.grey[rows]
+        # As [y, x, block], so that every step runs along many values.
+        values = np.ascontiguousarray(np.moveaxis(self.grey[rows], 0, 2))
         if binning == 2:
+            values = values[1:] + values[:-1]
             values = values[:, 1:] + values[:, :-1]
-            values = values[:, :, 1:] + values[:, :, :-1]
-        found = np.zeros(len(values))
+        found = np.zeros(len(rows))
         for steps in (
+            values[binning:] - values[:-binning],
             values[:, binning:] - values[:, :-binning],
-            values[:, :, binning:] - values[:, :, :-binning],
         ):
-            steps = steps.reshape(len(values), (SIDE - binning + 1) * (SIDE - 2 * binning + 1))
-            count = steps.shape[1]
-            squares = np.square(steps - np.einsum("ij->i", steps)[:, None] / count)
-            squares /= np.einsum("ij->i", squares)[:, None] / count + np.float32(1e-30)
-            found += np.einsum("ij,ij->i", squares, squares) / (2 * count)
+            count = steps.shape[0] * steps.shape[1]
+            steps -= np.einsum("yxn->n", steps) / count
+            squares = np.square(steps, out=steps)
+            squares /= np.einsum("yxn->n", squares) / count + np.float32(1e-30)
+            found += np.einsum("yxn,yxn->n", squares, squares) / (2 * count)
         return found

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tvpipe.tuning.sorting import ascending
 from tvpipe.tuning.window import Window
 
 Range = tuple[float, float]
@@ -22,8 +23,8 @@ def _values(windows: Sequence[Window], channel: int) -> np.ndarray:
         known = part.known(part.pixels)
         found.append(known[:-1:step])
         changing.append(found[-1] != known[1::step])
-    values, changes = np.concatenate(found).astype(float), np.concatenate(changing)
-    return np.sort(values[changes] if changes.any() else values)
+    values, changes = np.concatenate(found), np.concatenate(changing)
+    return ascending(values[changes] if changes.any() else values).astype(float)
 
 
 def plausible_range(windows: Sequence[Window], channel: int) -> Range | None:

@@ -46,31 +46,46 @@ class Floor:
 def _lowest_cluster(power: np.ndarray) -> np.ndarray:
     kept = power <= np.sort(power)[max(len(power) // 50, 4)]
     for _ in range(5):
-        kept |= power < _CLUSTER * power[kept].mean()
+        before = power[kept]
+        kept |= power < _CLUSTER * before.sum() / len(before)
+        if np.count_nonzero(kept) == len(before):
+            break
     return np.asarray(kept)
 
 
 def _floor(blocks: Blocks, rows: np.ndarray, halves: np.ndarray) -> Floor:
-    """Half the coefficients choose the blocks and the others are measured, so there is no bias."""
+    """Half the coefficients choose the blocks and the others are measured, so there is no bias.
+
+    Its impurity is only that of its level.
+    """
     counts = np.stack([_lowest_cluster(half) for half in halves], axis=1)
-    even, odd = (blocks.energy.take(rows[each], 0).mean(axis=0).astype(float) for each in counts.T)
     used = counts.any(axis=1)
+    shares = (counts[used] / counts.sum(axis=0)).astype(np.float32).T.copy()
+    even, odd = np.einsum("hn,nij->hij", shares, blocks.energy.take(rows[used], 0)).astype(float)
     # Under noise, the very flattest blocks are no quieter in their other half than the rest.
     fewest = max(8, int(used.sum()) // 16)
     lowest = sum(b[np.argsort(a)[:fewest]].mean() for a, b in (halves, halves[::-1]))
     plateau = lowest / (halves[1, counts[:, 0]].mean() + halves[0, counts[:, 1]].mean())
-    some = rows[used][:: int(used.sum()) // 80 + 1]
-    fine, coarse = (float(np.median(blocks.kurtosis(some, binning))) for binning in (1, 2))
+    energy = np.where(ODD, odd, even) + 1e-30
+    return Floor(rows[used], counts[used], energy, 0.8 * max(1 - plateau, 0))
+
+
+def _with_edges(blocks: Blocks, floors: list[Floor]) -> list[Floor]:
+    """Adds to each impurity how far from Gaussian the blocks are."""
+    some = [floor.rows[:: len(floor.rows) // 80 + 1] for floor in floors]
+    both = np.stack([blocks.kurtosis(np.concatenate(some), binning) for binning in (1, 2)])
+    parts = np.split(both, np.cumsum(list(map(len, some)))[:-1], axis=1)
     # Each is counted from its median for Gaussian noise, and scaled to a like scatter.
-    impurity = max(fine - 2.95, 0) / 2 + max(coarse - 2.85, 0) + 0.8 * max(1 - plateau, 0)
-    return Floor(rows[used], counts[used], np.where(ODD, odd, even) + 1e-30, impurity)
+    excess = np.maximum([np.median(part, axis=1) - (2.95, 2.85) for part in parts], 0) @ (0.5, 1)
+    pairs = zip(floors, excess.tolist(), strict=True)
+    return [replace(floor, impurity=floor.impurity + more) for floor, more in pairs]
 
 
 def floors_of(blocks: Blocks) -> list[Floor]:
     halves = np.stack([blocks.power(TELLING * half) for half in (ODD, 1 - ODD)])
     count = int(np.clip(len(blocks) // _BLOCKS_A_BIN, 1, 6))
     bins = np.array_split(np.argsort(blocks.brightness, kind="stable"), count)
-    found = [_floor(blocks, rows, halves[:, rows]) for rows in bins]
+    found = _with_edges(blocks, [_floor(blocks, rows, halves[:, rows]) for rows in bins])
     # Noise varies with intensity, and so does texture. A floor may exceed another by much if it
     # looks more like noise than that one, and hardly at all if it looks less so.
     levels, impurities = np.array([(floor.level, floor.impurity) for floor in found]).T

@@ -83,7 +83,7 @@ def _tuned(step: Denoise, group: Group, noise: NoiseModel, windows: list[Window]
         if not noisy:
             return tuned
         risk = sure.Risk(windows, noise, variances, model.noise)
-        return replace(tuned, model=min(models, key=lambda each: risk.curve(each)(1)))
+        return replace(tuned, model=min(models, key=lambda each: risk.curve(each)(1).risk))
 
     if not noise.given:
         tuned.suspected = _suspected(windows, sigma * noise.doubted, group.rounded)

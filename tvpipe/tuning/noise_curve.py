@@ -7,7 +7,6 @@ noise. White noise is independent between frequencies, so the choice does not bi
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import pairwise
 from statistics import NormalDist
 
 import numpy as np
@@ -15,6 +14,7 @@ import numpy as np
 from tvpipe.kernels import spectra
 from tvpipe.kernels.simd import aligned_zeros
 from tvpipe.tuning.blocks import dct_matrix
+from tvpipe.tuning.sorting import order_of
 from tvpipe.tuning.window import Window, constant
 
 _SIDE = spectra.SIDE
@@ -62,16 +62,18 @@ class NoiseCurve:
         first, last = self.intensity[0], self.intensity[-1]
         table = np.interp(np.linspace(first, last, 256), self.intensity, self.variance)
         place = (intensity - first) * (255 / (last - first or 1)) + 0.5
-        return table.take(np.clip(place, 0, 255).astype(np.uint8))
+        return table.take(np.clip(place, 0, 255, out=place).astype(np.uint8))
 
     def scaled(self, factor: float) -> "NoiseCurve":
         return replace(self, variance=tuple(factor * value for value in self.variance))
 
 
 def _by_block(combine: np.ufunc, plane: np.ndarray, stride: int) -> np.ndarray:
-    for _ in range(2):
-        starts = len(plane) - _SIDE + 1
-        plane = reduce(combine, (plane[i : i + starts : stride] for i in range(_SIDE))).T.copy()
+    """By way of cells of stride × stride pixels, which neighbouring blocks share."""
+    for count, step in ((stride, stride), (_SIDE // stride, 1)):
+        for _ in range(2):
+            starts = len(plane) - count + 1
+            plane = reduce(combine, (plane[i : i + starts : step] for i in range(count))).T.copy()
     return plane
 
 
@@ -124,9 +126,12 @@ def _own_ramps(ramps: np.ndarray, apart: int) -> np.ndarray:
     return np.where(shared, np.sum((before + after) ** 2, axis=0) / 6, whole)
 
 
-def _bins(means: np.ndarray) -> list[np.ndarray]:
-    """Halfway between equal counts and equal widths: a few bright blocks get their own bin."""
-    order = np.argsort(means)
+def _bins(means: np.ndarray, low: np.ndarray) -> list[np.ndarray]:
+    """Halfway between equal counts and equal widths: a few bright blocks get their own bin.
+
+    In each, the blocks with the least `low` come first.
+    """
+    order = order_of(means)
     ranked = means[order]
     position = np.linspace(0, 1, len(order)) + (ranked - ranked[0]) / (np.ptp(ranked) or 1)
     count = int(np.clip(len(order) // _BLOCKS_A_BIN, 1, 16))
@@ -134,20 +139,22 @@ def _bins(means: np.ndarray) -> list[np.ndarray]:
     for edge in np.searchsorted(position, np.linspace(0, position[-1], count + 1)[1:-1]):
         if min(edge - edges[-1], len(order) - edge) >= _BLOCKS_A_BIN // 4:
             edges.append(int(edge))
-    return [order[a:b] for a, b in pairwise([*edges, len(order)])]
+    bins, flattest = np.empty(len(order), np.uint8), order_of(low)
+    bins[order] = np.repeat(np.arange(len(edges)), np.diff([*edges, len(order)]))
+    return np.split(flattest[np.argsort(bins[flattest], kind="stable")], edges[1:])
 
 
 def _measure_bin(
     rows: np.ndarray, means: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> list[float]:
     """The intensity, and the low- and high-frequency energy, of a bin's flattest blocks."""
-    rows = rows[np.argsort(low[rows])]
-    low, high = low[rows], high.take(rows, axis=0)
-    count = max(len(rows) // 50, 2 * _FEWEST_BLOCKS)
+    low, count = low[rows], max(len(rows) // 50, 2 * _FEWEST_BLOCKS)
     for _ in range(2):
         # Any block with no more low-frequency energy than the noise explains is as good.
-        count = max(count, int(np.searchsorted(low, 1.1 * _middle(high[:count]))))
-    return [means[rows[:count]].mean(), low[:count].mean(), _middle(high[:count])]
+        explained = 1.1 * _middle(high.take(rows[:count], axis=0))
+        count = max(count, int(np.searchsorted(low, explained)))
+    rows = rows[:count]
+    return [means[rows].mean(), low[:count].mean(), _middle(high.take(rows, axis=0))]
 
 
 def _middle(energies: np.ndarray) -> float:
@@ -246,7 +253,7 @@ def measure(windows: Sequence[Window]) -> NoiseCurve:
     if calm.mean() > 0.5 and not calm.all():
         means, low, high = (each.compress(calm, axis=0) for each in (means, low, high))
     by_block = (means, low, high)
-    bins = _bins(means)
+    bins = _bins(means, low)
     intensity, low, high = np.array([_measure_bin(rows, *by_block) for rows in bins], float).T
 
     # White noise has as much energy at high frequencies as at low ones; texture has less.

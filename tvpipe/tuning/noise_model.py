@@ -66,7 +66,7 @@ class NoiseModel:
 
     def draw(self, shape: Shape, random: np.random.Generator) -> np.ndarray:
         """A sample of n. It starts from ±1, whose averages settle faster than Gaussian ones."""
-        n = random.integers(0, 2, shape, np.int8) * np.float32(2) - 1
+        n = (2 * random.integers(0, 2, shape, np.int8) - 1).astype(np.float32)
         if self.slices:
             gaps = np.abs(np.subtract.outer(*[np.arange(shape[1])] * 2))
             correlation = np.pad((1, *self.slices), (0, shape[1]))[gaps]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tvpipe.tuning.sorting import ascending
 from tvpipe.tuning.window import Window
 
 _SIDE = 4
@@ -78,10 +79,12 @@ def recognise(windows: Sequence[Window]) -> str | None:
     channels = squares.shape[-1]
     # One number for each colour.
     if channels == 1:
-        codes = squares[..., 0].astype(np.result_type(squares, np.uint16))
+        codes = squares[..., 0]
     else:
         codes = np.einsum("...c,c", squares, np.random.default_rng(0).uniform(1, 2, channels))
-    colours, counts = np.unique(codes, return_counts=True)
+    ordered = ascending(codes)
+    starts = np.flatnonzero(np.append(len(ordered) > 0, ordered[1:] != ordered[:-1]))
+    colours, counts = ordered[starts], np.diff(starts, append=len(ordered))
     if len(counts) < 2:
         return None
     few = len(counts) <= (_PALETTE if channels > 1 else _FEW_LEVELS)

@@ -53,6 +53,10 @@ def _count(rows: np.ndarray) -> np.ndarray:
     return np.asarray(np.einsum("ij->i", rows.view(np.int8)))
 
 
+def _three_of(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray) -> np.ndarray:
+    return np.asarray((a & b & (c | d)) | (c & d & (a | b)))
+
+
 def _median_of_known(rows: np.ndarray) -> np.ndarray:
     middle = np.maximum(_count(~np.isnan(rows)) - 1, 0) // 2
     return np.asarray(np.sort(rows, axis=1)[np.arange(len(rows)), middle])
@@ -97,13 +101,17 @@ class Scatter:
     def _sharp(self, value: np.ndarray, cross: Sequence[np.ndarray]) -> np.ndarray:
         """Beyond three of the four nearest neighbours. Edges and strokes are not."""
         low, high = value - 0.75 * self.least_jump, value + 0.75 * self.least_jump
-        above = sum((each < low).view(np.uint8) for each in cross)
-        below = sum((each > high).view(np.uint8) for each in cross)
-        return np.asarray((above >= 3) | (below >= 3))
+        above, below = (each < low for each in cross), (each > high for each in cross)
+        return np.asarray(_three_of(*above) | _three_of(*below))
 
     def _sharp_pixels(self, f: np.ndarray) -> np.ndarray:
-        cross = f[:, 1:-3, 2:-2], f[:, 3:-1, 2:-2], f[:, 2:-2, 1:-3], f[:, 2:-2, 3:-1]
-        return np.flatnonzero(self._sharp(f[:, 2:-2, 2:-2], cross))
+        # As one long row, which is several times faster.
+        values, width, sharp = f.ravel(), f.shape[2], np.zeros(f.size, bool)
+        value, *cross = (
+            values[width + step : f.size - width + step] for step in (0, -width, width, -1, 1)
+        )
+        sharp[width:-width] = self._sharp(value, cross)
+        return np.flatnonzero(sharp.reshape(f.shape)[:, 2:-2, 2:-2])
 
     def _outstanding(self, points: Points) -> Points:
         far = points[np.abs(points.jump) > np.maximum(4 * points.scale, self.least_jump)]
@@ -119,7 +127,7 @@ class Scatter:
             z, y, x = np.unravel_index(picks, self._inner[number].shape)
             centres = np.ravel_multi_index((z, y + 2, x + 2), stack.shape)
             offsets = np.append(0, _AROUND @ (stack.shape[2], 1))
-            values.append(stack.ravel()[centres[:, None] + offsets])
+            values.append(stack.take(centres[:, None] + offsets))
             places.append(np.stack([np.full_like(z, number), z, y + 2, x + 2], axis=1))
         found, place = np.concatenate(values), np.concatenate(places)
         known = ~np.isnan(found[:, 0]) & (_count(np.isnan(found)) < 8)

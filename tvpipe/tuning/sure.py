@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 from math import log, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,12 @@ _PROBE_SIZE = 0.05
 _SPARSE_PROBE_DENSITY = 1 / 16
 _MOST_KEPT = 2**20
 """Up to so many samples, each trial takes over the last one's memory and steering."""
+
+
+class Score(NamedTuple):
+    risk: float
+    freedom: float
+    """The solution's degrees of freedom, for each sample."""
 
 
 def _probe(
@@ -52,7 +59,7 @@ def _photon_probe(
 
 
 def _minimise(
-    score: Callable[[float], float], start: float, low: float, high: float, step: float
+    score: Callable[[float], Score], start: float, low: float, high: float, step: float
 ) -> Search:
     """Walk downhill in log λ until the score rises, then fit a parabola."""
     scores: dict[float, float] = {}
@@ -60,7 +67,7 @@ def _minimise(
     def visit(lam: float) -> float:
         lam = float(np.clip(lam, low, high))
         if lam not in scores:
-            scores[lam] = score(lam)
+            scores[lam] = score(lam).risk
         return lam
 
     a, b = sorted((visit(start), visit(start * step)), key=scores.__getitem__, reverse=True)
@@ -95,13 +102,6 @@ def _range(
     return start, start / 6, start * 200, 1.4
 
 
-def _scaled(values: np.ndarray, *factors: np.ndarray | float) -> np.ndarray:
-    """In place, and by one factor at a time, since their product may outrun float32."""
-    for factor in factors:
-        values *= factor
-    return values
-
-
 class Risk:
     """Estimates mean squared errors, all with one probe so that they can be compared."""
 
@@ -113,18 +113,18 @@ class Risk:
         fidelity: str,
     ) -> None:
         self.windows, self.noise_power = windows, mean_over(windows, variances)
-        self.freedom = 1.0
-        """The last solution's degrees of freedom, for each sample."""
         self.sigma, random = sqrt(self.noise_power), np.random.default_rng(0)
         if noise.photons:
-            self.probes = [_photon_probe(window, noise.photons, random) for window in windows]
+            probes = [_photon_probe(window, noise.photons, random) for window in windows]
         else:
             laplace = fidelity == "laplace"
-            self.probes = [_probe(noise, each, self.sigma, laplace, random) for each in variances]
+            probes = [_probe(noise, each, self.sigma, laplace, random) for each in variances]
+        self.nudges = [nudge for nudge, _ in probes]
+        self.weights = [weights / self.sigma / self.sigma for _, weights in probes]
         # Every solver has the same minimiser, and the risk needs only a rough one.
         self.method = Method(tol=0.08 if fidelity == "gaussian" else 1e-2, max_iter=300)
 
-    def curve(self, model: Model) -> Callable[[float], float]:
+    def curve(self, model: Model) -> Callable[[float], Score]:
         """The risk, by a factor on the model's λ. The nudged image steers its own solve."""
         model, sigma = replace(model, method=self.method), self.sigma
         problems = [
@@ -132,7 +132,7 @@ class Risk:
                 model.problem(f, w.missing, w.weights, calm=w.calm)
                 for f in (w.pixels, w.pixels + nudge)
             ]
-            for w, (nudge, _) in zip(self.windows, self.probes, strict=True)
+            for w, nudge in zip(self.windows, self.nudges, strict=True)
         ]
         lam, pairs = problems[0][0].lam, [list[Problem | State](pair) for pair in problems]
         usual, is_gaussian = _range(model, self.windows, sigma)[0], model.noise == "gaussian"
@@ -145,11 +145,11 @@ class Risk:
 
         @cache
         @np.errstate(invalid="ignore", over="ignore")
-        def risk(factor: float) -> float:
+        def score(factor: float) -> Score:
             # A tolerance is in units of 1/λ. Below the usual λ, tighten it as far as the result's.
             share = float(np.clip(model.lam[0] * factor / usual, 0.5, 1)) ** 2 if is_gaussian else 1
             misfits, responses = [], []
-            for window, pair, (_, weights) in zip(self.windows, pairs, self.probes, strict=True):
+            for window, pair in zip(self.windows, pairs, strict=True):
                 plain, nudged = (unsolved(each, factor) for each in pair)
                 if keeps_states:
                     pair[:] = plain, nudged
@@ -157,13 +157,16 @@ class Risk:
                 run_for(nudged, self.method, count)
                 u, response = model.image(plain), model.image(nudged)
                 response -= u
-                responses.append(_scaled(response, 1 / sigma, weights, 1 / sigma))
                 u -= window.pixels
-                misfits.append(np.square(_scaled(u, 1 / sigma), out=u))
-            self.freedom = mean_over(self.windows, responses)
-            return self.noise_power * (mean_over(self.windows, misfits) + 2 * self.freedom - 1)
+                # Its square may outrun float32.
+                u *= 1 / sigma
+                responses.append(response)
+                misfits.append(u)
+            freedom = mean_over(self.windows, responses, self.weights)
+            misfit = mean_over(self.windows, misfits, misfits)
+            return Score(self.noise_power * (misfit + 2 * freedom - 1), freedom)
 
-        return risk
+        return score
 
 
 def tune(
@@ -179,15 +182,14 @@ def tune(
         risk = Risk(sample, noise, its_variances, models[0].noise)
         start, *limits = _range(models[0], sample, risk.sigma)
         curve = risk.curve(models[0])
-        curve(start)
-        if risk.freedom >= thinning.LEAST_FREEDOM:
+        if curve(start).freedom >= thinning.LEAST_FREEDOM:
             break
     best, search = models[0], _minimise(curve, start, *limits)
     for model in models[1:]:
         curve = risk.curve(model)
         # A λ means about the same for all, so one that is far behind here cannot catch up.
         lam, score = min(search.trials, key=lambda trial: trial[1])
-        if curve(lam) < score + search.rise:
+        if curve(lam).risk < score + search.rise:
             rival = _minimise(curve, start, *limits)
             if rival.score < search.score:
                 best, search = model, rival

@@ -37,9 +37,9 @@ def _roughness(window: Window) -> np.ndarray:
     return np.asarray(sum(np.fmax(np.diff(f, axis=a) ** 2, 0).sum(axis=(0, 2, 3)) for a in (2, 3)))
 
 
-def _by_share(window: Window) -> dict[int, list[int]]:
+def _kept(window: Window) -> tuple[list[int], list[int]]:
     """The bands that stand for one, and those that stand for two."""
-    roughness, kept = _roughness(window), {1: list[int](), 2: list[int]()}
+    roughness, single, double = _roughness(window), list[int](), list[int]()
     left = np.argsort(roughness, kind="stable").tolist()
     if window.missing is not None:
         left = [band for band in left if not _bands(window.missing)[:, band].all()]
@@ -47,16 +47,16 @@ def _by_share(window: Window) -> dict[int, list[int]]:
         band = left.pop()
         if left and roughness[band] <= _ALIKE * roughness[left[-1]]:
             # The rougher and the smoother take turns.
-            kept[2].append((band, left.pop())[len(kept[2]) % 2])
+            double.append((band, left.pop())[len(double) % 2])
         else:
-            kept[1].append(band)
-    return {share: bands for share, bands in kept.items() if bands}
+            single.append(band)
+    return single, double
 
 
 def thinned(
     windows: Sequence[Window], variances: Sequence[np.ndarray]
 ) -> tuple[Sequence[Window], Sequence[np.ndarray]] | None:
-    """Windows whose slices are the bands that were kept, and the noise's variance in them.
+    """A window whose slices are the bands that were kept, and the noise's variance in it.
 
     None if there is nothing to save.
     """
@@ -64,17 +64,12 @@ def thinned(
     is_one_plane = len(windows) == depth == 1
     if not is_one_plane or height * width < _FEWEST_PIXELS or height < 4 * _ROWS:
         return None
-
-    def part(share: int, bands: list[int]) -> Window:
-        maps = {name: getattr(window, name) for name in ("pixels", "missing", "weights", "calm")}
-        cut: dict[str, Any] = {
-            name: _bands(each).take(bands, 1) for name, each in maps.items() if each is not None
-        }
-        return replace(window, share=share, **cut)
-
-    if 2 not in (kept := _by_share(window)):
+    single, double = _kept(window)
+    if not double:
         return None
-    return (
-        [part(*each) for each in kept.items()],
-        [_bands(variances[0]).take(bands, 1) for bands in kept.values()],
-    )
+    bands, shares = single + double, np.repeat([1.0, 2.0], [len(single), len(double)])
+    maps = {name: getattr(window, name) for name in ("pixels", "missing", "weights", "calm")}
+    cut: dict[str, Any] = {
+        name: _bands(each).take(bands, 1) for name, each in maps.items() if each is not None
+    }
+    return [replace(window, share=shares, **cut)], [_bands(variances[0]).take(bands, 1)]

@@ -15,8 +15,8 @@ class Window:
     missing: np.ndarray | None = None
     weights: np.ndarray | None = None
     """For each channel, or one for all."""
-    share: float = 1.0
-    """How much each of its pixels counts in the sample."""
+    share: float | np.ndarray = 1.0
+    """How much each of its pixels counts in the sample: one figure, or one for each slice."""
     corner: Shape = (0, 0, 0, 0)
     """Where it starts in the image, in t, z, y and x."""
     calm: np.ndarray | None = None
@@ -58,13 +58,22 @@ class Window:
         return (f[..., :-2] + f[..., 1:-1] + f[..., 2:]) / 9
 
 
-def mean_over(windows: Sequence[Window], values: Sequence[np.ndarray]) -> float:
-    """The sample's mean of something given pixel by pixel, over the known pixels."""
+def mean_over(
+    windows: Sequence[Window], values: Sequence[np.ndarray], by: Sequence[np.ndarray] = ()
+) -> float:
+    """The sample's mean of something given pixel by pixel, over the known pixels.
+
+    With `by`, it is the mean of the products, whose rows are summed in their own precision.
+    """
     total = count = 0.0
-    for window, value in zip(windows, values, strict=True):
-        known = window.known(value)
-        total += window.share * float(known.sum(dtype=float))
-        count += window.share * known.size
+    for window, *factors in zip(windows, values, *([by] if by else []), strict=True):
+        known = np.full(window.pixels.shape[1], window.pixels[:, 0].size)
+        if window.missing is not None:
+            known -= np.count_nonzero(window.missing, axis=(0, 2, 3))
+            factors = [np.where(window.missing, 0, each) for each in factors]
+        terms = np.einsum("czyx,czyx->czy", *factors)[..., None] if by else factors[0]
+        total += float(np.sum(window.share * terms.sum(axis=(0, 2, 3), dtype=float)))
+        count += float(np.sum(window.share * known))
     return total / count if count else 0.0
 
 
@@ -77,15 +86,20 @@ def spread_of(windows: Sequence[Window]) -> float:
 def constant(planes: np.ndarray) -> np.ndarray:
     """Pixels in a 3×3 patch of one value, as padding and saturation have and noise has not."""
     found = np.zeros(planes.shape, bool)
-    if min(planes.shape[-2:]) >= 3:
-        middle = planes[..., 1:-1]
-        level = (planes[..., :-2] == middle) & (middle == planes[..., 2:])
-        patch = level[..., :-2, :] & level[..., 1:-1, :] & level[..., 2:, :]
-        if patch.any():
-            centre = middle[..., 1:-1, :]
-            patch &= (middle[..., :-2, :] == centre) & (centre == middle[..., 2:, :])
-            found[..., :-2, :-2] = patch
-            for _ in range(2):
-                found[..., 1:, :] |= found[..., :-1, :].copy()
-                found[..., 1:] |= found[..., :-1].copy()
+    if min(planes.shape[-2:]) < 3 or not planes.size:
+        return found
+    # As one long row, which is several times faster. `corners` are the patches' first pixels.
+    values, width, corners = planes.ravel(), planes.shape[-1], found.ravel()
+    level = _thrice_equal(values, 1)
+    level = level[: -2 * width] & level[width:-width] & level[2 * width :]
+    if level.any():
+        corners[: len(level)] = level & _thrice_equal(values, width)[:-2]
+        found[..., -2:] = found[..., -2:, :] = False
+        for step in (1, 1, width, width):
+            corners[step:] |= corners[:-step].copy()
     return found
+
+
+def _thrice_equal(values: np.ndarray, step: int) -> np.ndarray:
+    same = values[:-step] == values[step:]
+    return np.asarray(same[:-step] & same[step:])
