@@ -319,3 +319,38 @@ def test_the_quick_order_is_numpys():
     values = np.random.default_rng(0).standard_cauchy(5000).astype("f4").round(2) + 0.0
     values[:4] = np.inf, -np.inf, 1e-42, -1e-42
     assert np.array_equal(order_of(values), np.argsort(values, kind="stable"))
+
+
+@pytest.mark.parametrize("options", [{}, {"lam": 0.17}])
+def test_a_wide_area_of_weight_zero_is_filled_and_does_not_sway_lam(options):
+    clean = data.camera()[:256, 100:356].astype(float)
+    f, weights = add_noise(clean, 10), np.ones(clean.shape)
+    f[:56], weights[:56] = add_noise(clean[:56], 80), 0
+    result = tvpipe.denoise(f, weights=weights, **options)
+    alone = tvpipe.denoise(f[56:], **options)
+    assert psnr(result.image[56:], clean[56:]) > psnr(alone.image, clean[56:]) - 0.1
+    assert psnr(result.image[:56], clean[:56]) > 28
+
+
+@pytest.mark.parametrize("seed", [1, 5, 7])
+def test_grass_beside_a_void_does_not_make_even_noise_uneven(seed):
+    f = add_noise(data.camera(), 10, seed)
+    f[:240] = np.nan
+    assert tvpipe.denoise(f).noise_kind == "white"
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("empty", range(3))
+def test_an_empty_colour_channel_stays_empty(empty):
+    clean = data.astronaut()[50:200, 150:300].copy()
+    f = add_noise(clean, 10)
+    clean[..., empty] = f[..., empty] = 0
+    result = tvpipe.denoise(f, channel_axis=-1).image
+    assert not result[..., empty].any()
+    assert psnr(result, clean) > psnr(f, clean) + 3
+
+
+def test_a_plane_that_is_all_of_weight_zero_does_not_turn_black():
+    f, weights = add_noise(np.full((3, 60, 60), 100.0), 10), np.ones((3, 60, 60))
+    weights[1] = 0
+    assert tvpipe.denoise(f, weights=weights).image[1].mean() == pytest.approx(100, abs=1)

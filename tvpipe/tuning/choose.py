@@ -79,6 +79,10 @@ def choose(
     sample = draw_sample()
     if step.lam is None:
         sample = _without_flags(info, sample, choice)
+        if step.color == "auto" and color == "opponent" and _has_empty_channel(info, sample):
+            # The rotation would let the other channels leak into it.
+            choice.color = "coupled"
+            choice.models = base_models(step, info, step.fidelity, choice.color)
         if not step.sigma and step.noise != "impulse":
             _copy_what_is_drawn(step, sample, choice)
         found = _survey(step, info, sample, choice)
@@ -124,6 +128,11 @@ def _without_flags(info: ImageInfo, sample: Sample, choice: Choice) -> Sample:
     choice.plausible = {channel: each for channel, each in ranges.items() if each}
     windows = [extremes.without_flags(window, choice.plausible) for window in sample.windows]
     return replace(sample, windows=windows)
+
+
+def _has_empty_channel(info: ImageInfo, sample: Sample) -> bool:
+    channels = ([window.select([c]) for window in sample.windows] for c in info.colour_channels)
+    return not all(map(spread_of, channels))
 
 
 def _copy_what_is_drawn(step: Denoise, sample: Sample, choice: Choice) -> None:

@@ -69,7 +69,7 @@ def _grid(most: Sequence[int], blocks: int) -> Shape:
 
 
 def _quantiles(
-    groups: np.ndarray, values: np.ndarray, count: int, quantile: float = 0.5, fewest: int = 1
+    groups: np.ndarray, values: np.ndarray, count: int, quantile: float = 0.5, fewest: Any = 1
 ) -> np.ndarray:
     """Of each group's values; NaN for a group with too few."""
     sizes = np.bincount(groups, minlength=count)
@@ -120,7 +120,10 @@ class _Fit:
         self.cells = np.ravel_multi_index(tuple(places.T), self.grid)
 
     def _by_cell(self, values: np.ndarray) -> np.ndarray:
-        found = _quantiles(self.cells[self.pure], values[self.pure], prod(self.grid), fewest=3)
+        # The more blocks a cell has, the more of its texture passes for noise by chance.
+        sizes = np.bincount(self.cells, minlength=prod(self.grid))
+        fewest = np.maximum(sizes // 5, 3)
+        found = _quantiles(self.cells[self.pure], values[self.pure], len(sizes), fewest=fewest)
         return found.reshape(self.grid)
 
     def _limits(self, values: np.ndarray) -> np.ndarray:

@@ -112,13 +112,26 @@ def draw_across(images: Sequence[Image], volume: bool, budget: int, favour_conte
     return _pick(places, budget, favour_content)
 
 
+def _counted(read: Callable[[Region], Window], region: Region) -> Window:
+    """Pixels of weight zero say nothing of the noise or the error, so they are missing."""
+    window = read(region)
+    if window.weights is None or not (ignored := window.weights == 0).any():
+        return window
+    missing = np.broadcast_to(ignored, window.pixels.shape)
+    return replace(
+        window,
+        missing=missing | (False if window.missing is None else window.missing),
+        weights=np.where(ignored, 1, window.weights),
+    )
+
+
 def _pick(
     places: Sequence[tuple[Callable[[Region], Window], Region]],
     budget: int,
     favour_content: bool,
     closer: Callable[[], Sample] | None = None,
 ) -> Sample:
-    readers = [partial(read, region) for read, region in places]
+    readers = [partial(_counted, read, region) for read, region in places]
     sizes = [prod(part.stop - part.start for part in region[2:]) for _, region in places]
     if sum(sizes) <= budget:
         return Sample.of([read() for read in readers])

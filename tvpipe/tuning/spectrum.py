@@ -101,7 +101,7 @@ def _cross_spectrum(blocks: Blocks, floor: Floor) -> np.ndarray:
 
 def coloured(blocks: Blocks, floors: list[Floor]) -> Coloured:
     crosses = np.array([_cross_spectrum(blocks, floor) for floor in floors])
-    variances = np.einsum("fijaa->fa", crosses) / SIDE**2
+    variances = np.maximum(np.einsum("fijaa->fa", crosses) / SIDE**2, 0)
     deviations = np.sqrt(np.where(variances > 0, variances, 1))[:, None, None]
     crosses /= deviations[..., None] * deviations[..., None, :]
 
