@@ -16,6 +16,9 @@ from tvpipe.solvers import steering
 if TYPE_CHECKING:
     from tvpipe.solvers.state import State
 
+USUAL_DECAY = 3.2
+"""A gap falls about as k to the minus this, and seldom faster."""
+
 
 class _Defaults:
     kernels: ClassVar[ModuleType]
@@ -26,8 +29,8 @@ class _Defaults:
     reach: ClassVar[int] = 0
     """How far around a pixel the data decide its term. No tile may see less."""
     halo_factor: ClassVar[float] = 1
-    decay: ClassVar[float] = 3.2
-    """Under the Gaussian model its gap falls about as k to the minus this, and seldom faster."""
+    decay: ClassVar[float] = USUAL_DECAY
+    """Its own, under the Gaussian model."""
 
     def fields(self, axes: int) -> tuple[int, int]:
         """How many variables it keeps for each channel, and how many entries steer it."""

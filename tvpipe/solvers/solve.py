@@ -10,7 +10,7 @@ from tvpipe.solvers.gradient_descent import descend
 from tvpipe.solvers.neri import GlobalSmoothing, LocalSmoothing
 from tvpipe.solvers.primal_dual import primal_dual_for
 from tvpipe.solvers.problem import GAUSSIAN_TOL, Gap, Method, Problem
-from tvpipe.solvers.regularisers import PLAIN
+from tvpipe.solvers.regularisers import USUAL_DECAY
 from tvpipe.solvers.split_bregman import SplitBregman
 from tvpipe.solvers.state import State
 
@@ -85,7 +85,7 @@ def iterate(
 
     solver = _SOLVERS[method.solver](state, warm)
     done, count = 0, max(solver.first_check, least)
-    decay = (state.problem.regulariser if state.problem.noise == "gaussian" else PLAIN).decay
+    decay = state.problem.regulariser.decay if state.problem.noise == "gaussian" else USUAL_DECAY
     is_large = len(state.u) > 16 * _GLANCE
     while True:
         count = min(count, limit - done)
