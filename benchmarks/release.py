@@ -75,7 +75,7 @@ def scan(work, old, new):
     write_scan(work / "scan.tif", 16384)
     for name, flags, least in ("OME-Zarr", (), 1.5), ("OME-TIFF", ("--format", "ome-tiff"), 2):
         runs = ((side, "scan.tif", "--lam", 14, *flags) for side in (old, new))
-        faster(f"16384², λ given, to {name}", *in_turns(work, *runs, repeats=6), least)
+        faster(f"16384², λ given, to {name}", *in_turns(work, *runs, repeats=8), least)
     before, after = in_turns(work, (old, "scan.tif"), (new, "scan.tif", "--tv", "directional"))
     name = f"16384², automatic, directional: {before:.3g} s to {after:.3g} s, as long"
     verdict(name, after / before, at_most=1.4)
@@ -107,9 +107,10 @@ def at_equal_distance(work, old, new, f, tol, **options):
     distance, own = rms(solve(work, old, **options, tol=tol)[1] - exact), tol
     while rms(solve(work, new, **options, tol=own)[1] - exact) > 1.001 * distance:
         own *= 0.9
+    # A shared core is slow for seconds on end. With few turns, one side may meet only those.
     turns = [
         [solve(work, side, **options, tol=t)[0] for side, t in ((old, tol), (new, own))]
-        for _ in range(3)
+        for _ in range(10)
     ]
     return np.min(turns, axis=0)
 
