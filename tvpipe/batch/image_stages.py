@@ -80,6 +80,8 @@ class _Start:
     """As every draft of job state 1 is."""
     shape: Shape | None = None
     """Of the image, as the release that began it read it."""
+    in_tiff_tiles: bool = False
+    """Up to job state 3, what was to become a TIFF was kept in Zarr's chunks."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,7 @@ class ImageStages:
     image: ImageFile
     name: str
     draft: Draft
+    in_tiff_tiles: bool = True
 
     @property
     def formats(self) -> dict[str, Format]:
@@ -100,7 +103,8 @@ class ImageStages:
         return self._as_begun(start), start.tiles
 
     def _as_begun(self, start: _Start) -> "ImageStages":
-        return replace(self, draft=replace(self.draft, in_place=start.in_place))
+        draft = replace(self.draft, in_place=start.in_place)
+        return replace(self, draft=draft, in_tiff_tiles=start.in_tiff_tiles)
 
     def _start(self) -> _Start:
         check(self.setup, self.assignment, self.image)
@@ -114,7 +118,8 @@ class ImageStages:
         in_place = self.draft.take_places(
             self.assignment.name, self.assignment.owned, self.assignment.has_drafts
         )
-        start = _Start(tiles_for(self.setup, self.image.info), in_place, self.image.info.shape)
+        info = self.image.info
+        start = _Start(tiles_for(self.setup, info), in_place, info.shape, in_tiff_tiles=True)
         ledger.save("start", start)
         return start
 
@@ -135,7 +140,8 @@ class ImageStages:
 
     def _pyramid(self, kind: str, info: ImageInfo, tile: Shape) -> Pyramid:
         scratch = self.draft.location / ("result" if kind == "output" else kind)
-        return self.formats[kind].pyramid(self.draft.place(kind), scratch, info, tile)
+        pyramid = self.formats[kind].pyramid(self.draft.place(kind), scratch, info, tile)
+        return pyramid if self.in_tiff_tiles else replace(pyramid, tiles=None)
 
     def _sinks(self, tiles: list[Shape]) -> list[Pyramid]:
         """One for each step."""

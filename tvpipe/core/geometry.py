@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from math import prod
 
 import numpy as np
@@ -50,11 +51,10 @@ def overlap(a: Region, b: Region) -> Region | None:
 
 def blocks(region: Region, block: Shape) -> Iterator[tuple[Shape, Region]]:
     """The place and full extent of each block of a regular grid that a region touches."""
-    first = [part.start // size for part, size in zip(region, block, strict=True)]
-    last = [(part.stop - 1) // size for part, size in zip(region, block, strict=True)]
-    for offset in np.ndindex(*(b - a + 1 for a, b in zip(first, last, strict=True))):
-        place = tuple(a + b for a, b in zip(first, offset, strict=True))
-        yield place, tuple(slice(i * n, (i + 1) * n) for i, n in zip(place, block, strict=True))
+    pairs = list(zip(region, block, strict=True))
+    places = [range(part.start // n, (part.stop - 1) // n + 1) for part, n in pairs]
+    parts = [[slice(i * n, (i + 1) * n) for i in own] for own, n in zip(places, block, strict=True)]
+    return zip(product(*places), product(*parts), strict=True)
 
 
 def strips(shape: Shape) -> Iterator[tuple[slice, slice]]:

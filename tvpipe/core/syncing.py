@@ -22,6 +22,14 @@ def _sync(path: str) -> None:
         os.fsync(file.fileno())
 
 
+def begin(file: IO[bytes], start: int) -> None:
+    """Have the disk begin on what was written from `start` on, so that the sync waits for less."""
+    if hasattr(os, "posix_fadvise"):
+        file.flush()
+        with contextlib.suppress(OSError):
+            os.posix_fadvise(file.fileno(), start, 0, os.POSIX_FADV_DONTNEED)
+
+
 @contextlib.contextmanager
 def in_background() -> Iterator[None]:
     """Durable writes are on the disk only once this ends. So they must be to private drafts."""
@@ -39,7 +47,8 @@ def in_background() -> Iterator[None]:
 @contextlib.contextmanager
 def renamed_when_whole(partial: str, path: str, durable: bool) -> Iterator[IO[bytes]]:
     later = _later.get()
-    with open(partial, "w+b") as file:
+    # Few large writes cost the kernel a third of what many small ones do.
+    with open(partial, "w+b", buffering=2**20) as file:
         yield file
         if durable and not later:
             file.flush()

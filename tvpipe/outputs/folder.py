@@ -9,7 +9,7 @@ from tvpipe.core.errors import SettingsError
 from tvpipe.core.location import Location
 from tvpipe.images.discovery import STATE_FOLDER
 
-FORMAT = 3
+FORMAT = 4
 """Of the job state."""
 MANIFESTS = ("manifest.jsonl", "manifest.csv")
 

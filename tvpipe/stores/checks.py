@@ -44,7 +44,7 @@ class Damaged(TvpipeError):
 
 
 @contextlib.contextmanager
-def _reading(what: str) -> Iterator[None]:
+def reading(what: str) -> Iterator[None]:
     """A fault of the storage says nothing about the file, and passes as it is."""
     try:
         yield
@@ -83,7 +83,7 @@ def arrays_of(store: Location) -> list[Array]:
     def read(location: Location) -> Any:
         return json.loads(location.read_bytes())
 
-    with _reading("its metadata"):
+    with reading("its metadata"):
         try:
             attributes, sharded = read(store / "zarr.json")["attributes"]["ome"], True
         except FileNotFoundError:
@@ -125,7 +125,7 @@ def shard_index(file: IO[bytes], chunks: int) -> np.ndarray:
 
 
 def check_block(block: Location, chunks: int, decode: bool = False) -> None:
-    with _reading("a block of it"), block.open() as file:
+    with reading("a block of it"), block.open() as file:
         if chunks:
             places = shard_index(file, chunks).tolist()
         else:
@@ -171,7 +171,7 @@ def _check_mrc(file: IO[bytes], size: int) -> None:
 
 
 def check_file(result: Location, decode: bool) -> None:
-    with _reading("it"), result.open() as file:
+    with reading("it"), result.open() as file:
         size = file.seek(0, os.SEEK_END)
         if result.name.endswith(".tif"):
             file.seek(0)

@@ -10,6 +10,7 @@ from tvpipe.stores import geotiff, imagej, jpeg, mrc, nifti, ome_tiff, ome_zarr,
 from tvpipe.stores.losses import Trait, traits_of
 from tvpipe.stores.pyramid import Pyramid
 from tvpipe.stores.tiff_file import Tiff
+from tvpipe.stores.tiff_tiles import Tiles
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Format:
     objection: Callable[[ImageInfo], str | None] = lambda info: None
     """Why it cannot hold an image, if it cannot."""
     tiff: Callable[[Pyramid, str], Tiff] | None = None
+    tiles: Callable[[ImageInfo], Tiles | None] = lambda info: None
+    """Those of its TIFF."""
     export: Callable[[Pyramid, Location, int | None], None] | None = None
     zarr_format: int = 3
     reduced: bool = True
@@ -38,6 +41,7 @@ class Format:
             self.zarr_format,
             self.reduced,
             self.is_file,
+            self.tiles(info),
         )
 
     def preparations(self, pyramid: Pyramid) -> list[Callable[[], None]]:
@@ -78,8 +82,17 @@ FORMATS = {
     for each in (
         Format("ome-zarr", ".ome.zarr", ome_zarr.drops),
         Format("ome-zarr-0.4", ".ome.zarr", ome_zarr.drops, zarr_format=2),
-        Format("ome-tiff", ".ome.tif", ome_tiff.drops, ome_tiff.objection, ome_tiff.layout),
-        Format("geotiff", ".tif", geotiff.drops, geotiff.objection, geotiff.layout),
+        Format(
+            "ome-tiff",
+            ".ome.tif",
+            ome_tiff.drops,
+            ome_tiff.objection,
+            ome_tiff.layout,
+            ome_tiff.tiles_of,
+        ),
+        Format(
+            "geotiff", ".tif", geotiff.drops, geotiff.objection, geotiff.layout, geotiff.tiles_of
+        ),
         Format("tiff", ".tif", imagej.drops, imagej.objection, imagej.layout, reduced=False),
         Format(
             "nifti", ".nii.gz", nifti.drops, nifti.objection, export=nifti.export, reduced=False

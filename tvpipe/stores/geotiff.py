@@ -8,6 +8,7 @@ from tvpipe.stores import tiff_tags
 from tvpipe.stores.losses import Trait
 from tvpipe.stores.pyramid import Pyramid
 from tvpipe.stores.tiff_file import Page, Tiff
+from tvpipe.stores.tiff_tiles import Tiles
 
 _TILE = 512
 _MOST_INTERLEAVED = 4
@@ -50,6 +51,10 @@ def drops(info: ImageInfo) -> set[Trait]:
     return lost | (set() if is_sized or tiff_tags.size_tags(info) else {Trait.PIXEL_SIZE})
 
 
+def tiles_of(info: ImageInfo) -> Tiles:
+    return Tiles(_TILE, info.bands if info.bands <= _MOST_INTERLEAVED else 1)
+
+
 def layout(pyramid: Pyramid, name: str) -> Tiff:
     info, pages, masks = pyramid.info, [], []
     bands = range(info.bands)
@@ -58,25 +63,12 @@ def layout(pyramid: Pyramid, name: str) -> Tiff:
     for level in pyramid.levels:
         is_reduced = level is not pyramid.levels[0]
         tags = colours if is_reduced else colours | described
-        pages.append(
-            Page(level, 0, 0, bands, tags, _TILE, len(bands) > _MOST_INTERLEAVED, is_reduced)
-        )
+        pages.append(Page(level, 0, 0, bands, tags, tiles_of(info), is_reduced))
         # GDAL heeds an alpha band only in small integers.
         if info.valid is not None and (
             info.valid_is_mask or info.dtype not in ("uint8", "uint16") or info.bands not in (2, 4)
         ):
-            masks.append(
-                Page(
-                    level,
-                    0,
-                    0,
-                    range(info.valid, info.valid + 1),
-                    {},
-                    _TILE,
-                    False,
-                    is_reduced,
-                    True,
-                )
-            )
+            valid = range(info.valid, info.valid + 1)
+            masks.append(Page(level, 0, 0, valid, {}, Tiles(_TILE, is_mask=True), is_reduced))
     ordered = [pages[0], *masks[:1], *pages[1:], *masks[1:]]
     return Tiff(ordered, pyramid.location / "pieces", info.nbytes > 2**31, coarsest_first=True)

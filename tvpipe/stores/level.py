@@ -17,10 +17,11 @@ import google_crc32c
 import imagecodecs
 import numpy as np
 
-from tvpipe.core.geometry import blocks, extent, overlap, paste
+from tvpipe.core.geometry import blocks, extent, overlap, paste, within
 from tvpipe.core.image import AXES, ImageInfo, Region, Shape
 from tvpipe.core.location import Location
-from tvpipe.stores.checks import ABSENT, check_block, shard_index
+from tvpipe.stores.checks import ABSENT, check_block, reading, shard_index
+from tvpipe.stores.tiff_tiles import Tiles
 
 _CHUNK_SIDE = 512
 _BLOSC_BLOCK = 2**17
@@ -50,9 +51,13 @@ class Level:
     zarr_format: int
     scratch: bool = False
     """It is never published, so speed matters more than size. A chunk names its own codec."""
+    tiles: Tiles | None = None
+    """If given, its chunks are these, which a TIFF takes as they are. No Zarr reader would."""
 
     @cached_property
     def chunk(self) -> Shape:
+        if self.tiles:
+            return (1, self.tiles.samples, 1, *self.tiles.shape[1:])
         return (1, 1, 1, *map(_chunk_length, self.block[1:], self.info.shape[3:]))
 
     @cached_property
@@ -74,6 +79,8 @@ class Level:
         return self.location / (f"c/{key}" if self.zarr_format == 3 else key)
 
     def _encode(self, pixels: np.ndarray, region: Region, chunk: Region) -> bytes:
+        if self.tiles:
+            return self.tiles.encode(pixels[within(chunk, region)][0, :, 0])
         is_full = overlap(chunk, region) == chunk
         piece = (np.empty if is_full else np.zeros)(self.chunk, self._dtype)
         paste(piece, chunk, pixels, region)
@@ -89,6 +96,13 @@ class Level:
             )
         )
 
+    def _decode(self, data: bytes) -> np.ndarray:
+        with reading("a working copy of it"):
+            if self.tiles:
+                return self.tiles.decode(data, self._dtype)[None, :, None]
+            plain = imagecodecs.blosc_decode(data, numthreads=1)
+            return np.frombuffer(plain, self._dtype).reshape(self.chunk)
+
     def write(self, region: Region, pixels: np.ndarray) -> None:
         if self.zarr_format == 2:
             for place, chunk in blocks(region, self.chunk):
@@ -103,7 +117,8 @@ class Level:
                     entry[:] = file.tell(), file.write(self._encode(pixels, region, chunk))
             file.write(index.tobytes() + google_crc32c.value(index.tobytes()).to_bytes(4, "little"))
 
-    def _encoded_chunks(self, region: Region) -> Iterator[tuple[Region, bytes]]:
+    def encoded(self, region: Region) -> Iterator[tuple[Region, bytes]]:
+        """Each chunk that a region touches, as it is stored."""
         if self.zarr_format == 2:
             for place, chunk in blocks(region, self.chunk):
                 yield chunk, self._file(place).read_bytes()
@@ -121,9 +136,8 @@ class Level:
 
     def read(self, region: Region) -> np.ndarray:
         window = np.empty(extent(region), self.info.dtype)
-        for chunk, data in self._encoded_chunks(region):
-            piece = np.frombuffer(imagecodecs.blosc_decode(data, numthreads=1), self._dtype)
-            paste(window, region, piece.reshape(self.chunk), chunk)
+        for chunk, data in self.encoded(region):
+            paste(window, region, self._decode(data), chunk)
         return window
 
     def check(self, region: Region) -> None:

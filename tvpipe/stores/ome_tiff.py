@@ -14,6 +14,7 @@ from tvpipe.stores import tiff_tags
 from tvpipe.stores.losses import Trait
 from tvpipe.stores.pyramid import Pyramid
 from tvpipe.stores.tiff_file import Page, Tiff
+from tvpipe.stores.tiff_tiles import Tiles
 
 _TILE = 256
 _SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
@@ -78,13 +79,14 @@ def _xml(info: ImageInfo, name: str, groups: list[range]) -> str:
     return '<?xml version="1.0" encoding="UTF-8"?>' + tostring(root, "unicode")
 
 
+def tiles_of(info: ImageInfo) -> Tiles:
+    return Tiles(_TILE, info.bands if _is_interleaved(info) else 1)
+
+
 def layout(pyramid: Pyramid, name: str) -> Tiff:
     info, (full, *reduced) = pyramid.info, pyramid.levels
-    groups = (
-        [range(info.bands)]
-        if _is_interleaved(info)
-        else [range(c, c + 1) for c in range(info.bands)]
-    )
+    tiles = tiles_of(info)
+    groups = [range(c, c + tiles.samples) for c in range(0, info.bands, tiles.samples)]
     colours = [tiff_tags.colour_tags(info, each) for each in groups]
     tags = [
         own | tiff_tags.gdal_tags(info, each) for own, each in zip(colours, groups, strict=True)
@@ -94,11 +96,12 @@ def layout(pyramid: Pyramid, name: str) -> Tiff:
     pages: list[Page] = []
     for t, c, z in np.ndindex(info.shape[0], len(groups), info.shape[2]):
         below = [
-            Page(each, t, z, groups[c], colours[c], _TILE, is_reduced=True) for each in reduced
+            Page(each, t, z, groups[c], colours[c], tiles, is_reduced=True) for each in reduced
         ]
-        pages.append(Page(full, t, z, groups[c], tags[c] if pages else first, _TILE, below=below))
+        pages.append(Page(full, t, z, groups[c], tags[c] if pages else first, tiles, below=below))
     if info.valid_is_mask and _is_one_page(info):
-        pages.append(Page(full, 0, 0, range(info.bands, info.shape[1]), {}, _TILE, is_mask=True))
+        mask = range(info.bands, info.shape[1])
+        pages.append(Page(full, 0, 0, mask, {}, Tiles(_TILE, is_mask=True)))
     # The levels add a third, noise does not compress, and each page has its directories.
     return Tiff(pages, pyramid.location / "pieces", info.nbytes + 2**12 * len(pages) > 2**31)
 

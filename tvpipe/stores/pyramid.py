@@ -10,6 +10,7 @@ from tvpipe.core.geometry import Tiling
 from tvpipe.core.image import ImageInfo, Region, Shape
 from tvpipe.core.location import Location
 from tvpipe.stores.level import Level
+from tvpipe.stores.tiff_tiles import Tiles
 
 _THUMBNAIL = 256
 
@@ -52,6 +53,8 @@ class Pyramid:
     reduced: bool = True
     """Whether it has any level but the first."""
     scratch: bool = False
+    tiles: Tiles | None = None
+    """Those of the TIFF that it will become. A level is stored in them, if they fit its blocks."""
 
     @cached_property
     def _nested(self) -> int:
@@ -75,9 +78,9 @@ class Pyramid:
             else:
                 block = (self.tile[0], *(max(min(size, 1024), 256) for size in self.tile[1:]))
             info = replace(self.info, shape=shape)
-            levels.append(
-                Level(self.location / str(number), info, block, self.zarr_format, self.scratch)
-            )
+            tiles = self.tiles if self.tiles and self.tiles.fit(block[1:], shape[3:]) else None
+            place = self.location / str(number)
+            levels.append(Level(place, info, block, self.zarr_format, self.scratch, tiles))
             if max(shape[3:]) <= _THUMBNAIL or not self.reduced:
                 return levels
             shape = (*shape[:3], *(-(-length // 2) for length in shape[3:]))

@@ -1,19 +1,21 @@
-"""A TIFF with all its directories first. Its tiles can be compressed by many tasks."""
+"""A TIFF with all its directories first. Its tiles can be gathered by many tasks."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice
 from math import prod
 from typing import IO
 
 import numpy as np
-from isal import isal_zlib
 
-from tvpipe.core.geometry import blocks, extent, overlap
+from tvpipe.core import syncing
+from tvpipe.core.geometry import blocks, extent, overlap, within
 from tvpipe.core.image import Region, Shape
 from tvpipe.core.location import Location
 from tvpipe.core.tiff_directory import LONG, SHORT, Dialect, Directory, Entry
 from tvpipe.stores.level import Level
+from tvpipe.stores.tiff_tiles import Tiles
 
 _SAMPLES_A_BAND = 2**22
 _SAMPLES_A_PIECE = 2**24
@@ -30,11 +32,9 @@ class Page:
     channels: range
     tags: Directory
     """All but those of its layout."""
-    tile: int | None = None
-    """The side of its compressed tiles; None for plain strips."""
-    planar: bool = False
+    tiles: Tiles | None = None
+    """None for plain strips."""
     is_reduced: bool = False
-    is_mask: bool = False
     below: Sequence["Page"] = ()
     convert: Callable[[np.ndarray], np.ndarray] | None = field(default=None, compare=False)
 
@@ -45,9 +45,9 @@ class Page:
     @property
     def segment(self) -> Shape:
         """In channels, rows and columns."""
-        width, samples = self.level.info.shape[4], 1 if self.planar else len(self.channels)
-        if self.tile:
-            return samples, self.tile, self.tile
+        if self.tiles:
+            return self.tiles.shape
+        samples, _, width = self.shape
         return samples, min(max(_SAMPLES_A_BAND // (samples * width), 1), _ROWS_A_BAND), width
 
     @property
@@ -59,61 +59,59 @@ class Page:
         return tuple(-(-n // size) for n, size in zip(self.shape, self.segment, strict=True))
 
     @property
-    def _predicts(self) -> bool:
-        return (
-            bool(self.tile)
-            and not self.is_mask
-            and self.dtype.kind != "f"
-            and self.dtype.itemsize < 8
-        )
+    def is_compressed(self) -> bool:
+        """Whether its level holds its tiles already."""
+        return self.tiles is not None and self.tiles == self.level.tiles
 
     def bands(self) -> Iterator[Region]:
         """Whole segments that are read together."""
         (samples, rows, columns), whole = self.segment, tuple(slice(0, n) for n in self.shape)
-        if self.tile:
+        if self.tiles:
             rows = max(rows, _ROWS_A_BAND)
             columns *= max(_SAMPLES_A_BAND // (samples * rows * columns), 1)
         for _, band in blocks(whole, (samples, rows, columns)):
             yield overlap(band, whole) or band
 
+    def segments_in(self, band: Region) -> Region:
+        pairs = zip(band, self.segment, strict=True)
+        return tuple(slice(part.start // size, -(-part.stop // size)) for part, size in pairs)
+
     def encoded(self, band: Region) -> Iterator[bytes]:
         channels, t, z = self.channels[band[0]], self.t, self.z
         region = (slice(t, t + 1), slice(channels.start, channels.stop), slice(z, z + 1), *band[1:])
-        pixels = np.moveaxis(self.level.read(region)[0, :, 0], 0, -1)
-        pixels = self.convert(pixels) if self.convert else pixels
-        if not (side := self.tile):
-            yield pixels.astype(self.dtype, copy=False).tobytes()
+        if self.is_compressed:
+            stored = self.level.encoded(region)
+            yield from (data for _, data in sorted(stored, key=lambda each: each[0]))
             return
-        for y, x in np.ndindex(*(-(-length // side) for length in pixels.shape[:2])):
-            part = pixels[y * side : (y + 1) * side, x * side : (x + 1) * side]
-            tile = np.zeros((side, side, len(channels)), self.dtype)
-            tile[: part.shape[0], : part.shape[1]] = part
-            if self.is_mask:
-                tile = np.packbits(tile != 0)
-            elif self._predicts:
-                tile[:, 1:] = tile[:, 1:] - tile[:, :-1]
-            # ISA-L's deflate is twice as fast as libdeflate's, at the same size.
-            yield isal_zlib.compress(tile.tobytes(), 1)
+        pixels = self.level.read(region)[0, :, 0]
+        pixels = self.convert(pixels) if self.convert else pixels
+        if not self.tiles:
+            yield np.moveaxis(pixels, 0, -1).astype(self.dtype, copy=False).tobytes()
+            return
+        for _, tile in blocks(band, self.segment):
+            yield self.tiles.encode(pixels[within(tile, band)])
 
     def directory(self, dialect: Dialect, places: np.ndarray, below: Sequence[int]) -> Directory:
         samples, height, width = self.shape
-        kind = 1 if self.is_mask else {"u": 1, "i": 2, "f": 3}[self.dtype.kind]
+        tiles = self.tiles
+        is_mask = tiles is not None and tiles.is_mask
+        kind = 1 if is_mask else {"u": 1, "i": 2, "f": 3}[self.dtype.kind]
         numbers = {
-            254: (LONG, self.is_reduced * _REDUCED + self.is_mask * _MASK),
+            254: (LONG, self.is_reduced * _REDUCED + is_mask * _MASK),
             256: (LONG, width),
             257: (LONG, height),
-            258: (SHORT, [1 if self.is_mask else 8 * self.dtype.itemsize] * samples),
-            259: (SHORT, _DEFLATE if self.tile else 1),
+            258: (SHORT, [1 if is_mask else 8 * self.dtype.itemsize] * samples),
+            259: (SHORT, _DEFLATE if tiles else 1),
             277: (SHORT, samples),
-            284: (SHORT, 1 + self.planar),
+            284: (SHORT, 1 + (self.segment[0] < samples)),
             339: (SHORT, [kind] * samples),
         }
-        numbers |= {317: (SHORT, 2)} if self._predicts else {}
-        numbers |= {262: (SHORT, _MASK)} if self.is_mask else {}
-        numbers |= dict.fromkeys((322, 323) if self.tile else (278,), (LONG, self.segment[1]))
+        numbers |= {317: (SHORT, 2)} if tiles and tiles.predicts(self.dtype) else {}
+        numbers |= {262: (SHORT, _MASK)} if is_mask else {}
+        numbers |= dict.fromkeys((322, 323) if tiles else (278,), (LONG, self.segment[1]))
         tags: Directory = {code: Entry.of(*value) for code, value in numbers.items()}
-        for code, values in zip((324, 325) if self.tile else (273, 279), places, strict=True):
-            tags[code] = dialect.offsets(values)
+        for code, values in zip((324, 325) if tiles else (273, 279), places, strict=True):
+            tags[code] = dialect.offsets(values.ravel())
         return self.tags | tags | ({330: dialect.offsets(below)} if below else {})
 
 
@@ -143,14 +141,20 @@ class Tiff:
                 size += prod(extent(band)) + 2**14
         return pieces
 
-    def _is_staged(self, pieces: list[_Piece]) -> bool:
-        return len(pieces) > 1 and self.pages[0].tile is not None
+    def _gathered(self, pieces: list[_Piece]) -> list[int]:
+        """Those that are worth a task: they are still to be compressed, or are slow to fetch."""
+        if len(pieces) == 1 or self.pages[0].tiles is None:
+            return []
+        return [
+            number
+            for number, piece in enumerate(pieces)
+            if not (self.scratch.is_local and all(page.is_compressed for _, page, _ in piece))
+        ]
 
     def work(self) -> list[Callable[[], None]]:
         """What can be done side by side before `write`."""
         pieces = self._pieces()
-        numbered = enumerate(pieces if self._is_staged(pieces) else [])
-        return [partial(_compress, piece, self.scratch / str(number)) for number, piece in numbered]
+        return [partial(_gather, pieces[n], self.scratch / str(n)) for n in self._gathered(pieces)]
 
     def _directories(
         self, dialect: Dialect, places: list[np.ndarray], starts: Sequence[int]
@@ -167,19 +171,18 @@ class Tiff:
 
     def write(self, target: Location) -> None:
         dialect, pieces = Dialect(self.big), self._pieces()
-        places = [np.zeros((2, prod(page.counts)), np.int64) for page in self._all()]
+        places = [np.zeros((2, *page.counts), np.int64) for page in self._all()]
         lengths = map(len, self._directories(dialect, places, [0] * (len(places) + 1)))
         starts = np.cumsum([len(dialect.header), *lengths]).tolist()
+        gathered = set(self._gathered(pieces))
         with target.writing() as file:
             file.seek(starts[-1])
             for number, piece in enumerate(pieces):
-                staged = self._is_staged(pieces)
-                _append(
-                    file,
-                    piece,
-                    _stored(self.scratch / str(number)) if staged else _encoded(piece),
-                    places,
-                )
+                start, place = file.tell(), self.scratch / str(number)
+                segments = _stored(place) if number in gathered else _encoded(piece)
+                _append(file, piece, segments, places)
+                if target.is_local:
+                    syncing.begin(file, start)
             file.seek(0)
             file.writelines([dialect.header, *self._directories(dialect, places, starts)])
 
@@ -188,7 +191,7 @@ def _encoded(piece: _Piece) -> Iterator[bytes]:
     return (segment for _, page, band in piece for segment in page.encoded(band))
 
 
-def _compress(piece: _Piece, place: Location) -> None:
+def _gather(piece: _Piece, place: Location) -> None:
     """It is made anew by a run that resumes, so it need not survive a power cut."""
     framed = (len(segment).to_bytes(8) + segment for segment in _encoded(piece))
     place.write_bytes(b"".join(framed), durable=False)
@@ -206,6 +209,7 @@ def _append(
     file: IO[bytes], piece: _Piece, segments: Iterator[bytes], places: list[np.ndarray]
 ) -> None:
     for number, page, band in piece:
-        for place, _ in blocks(band, page.segment):
-            index = np.ravel_multi_index(place, page.counts)
-            places[number][:, index] = file.tell(), file.write(next(segments))
+        offsets, sizes = places[number][:, *page.segments_in(band)]
+        start = file.tell()
+        sizes.flat = list(map(file.write, islice(segments, sizes.size)))
+        offsets[...] = start + sizes.cumsum().reshape(sizes.shape) - sizes
