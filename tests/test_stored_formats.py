@@ -7,9 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 
 import tvpipe
 from tests.helpers import ROOT, cli, manifest, noisy_camera, pixels, rms
+from tests.mortal import killed_at
 from tests.test_tiff import opened
 from tvpipe.core.location import Location
 from tvpipe.outputs.ledger import FileLedger
@@ -38,12 +40,13 @@ def write_inputs(sample):
         os.utime(f"in/{name}.npy", (1e9, 1e9))
 
 
-def unpack(sample):
-    write_inputs(sample)
+def unpack(sample, settings=None):
+    """`settings` names the sample whose inputs and settings it shares."""
+    write_inputs(settings or sample)
     shutil.copytree(ROOT / "tests/stored" / sample, "out")
     for path in [*Path("out").glob("manifest.*"), *Path("out/.tvpipe").glob("*.json*")]:
         path.write_text(path.read_text().replace("/archive", os.getcwd()))
-    return {"inputs": "in", "output": "out", "steps": [{"denoise": SAMPLES[sample]}]}
+    return {"inputs": "in", "output": "out", "steps": [{"denoise": SAMPLES[settings or sample]}]}
 
 
 @pytest.mark.parametrize("sample", SAMPLES)
@@ -135,3 +138,19 @@ def test_tiles_that_two_versions_shared_in_job_state_1_are_not_trusted():
     stamp = Path("out/unfinished.npy.ome.zarr/0/c/1/1").stat().st_mtime_ns
     assert tvpipe.run(recipe).done == 1
     assert Path("out/unfinished.npy.ome.zarr/0/c/1/1").stat().st_mtime_ns != stamp
+
+
+@pytest.mark.parametrize("sample", ["1-tiff", "4-tiff"])
+def test_an_interrupted_tiff_resumes_with_nothing_redone(sample):
+    recipe = unpack(sample, settings="1") | {"format": "ome-tiff"}
+    [finished_tile] = Path("out").glob("**/result/0/c/1/1")
+    stamp = finished_tile.stat().st_mtime_ns
+    assert killed_at(r"output\.ome\.tif", tile=1024, format="ome-tiff")
+    assert finished_tile.stat().st_mtime_ns == stamp
+
+    summary = tvpipe.run(recipe)
+    assert (summary.done, summary.up_to_date) == (1, 1)
+    expected = tvpipe.denoise(np.load("in/unfinished.npy"), lam=14).image
+    error = tifffile.imread("out/unfinished.npy.ome.tif") - expected.astype(float)
+    assert max(rms(error), rms(error[1024:, 1024:])) < 0.6
+    assert "2 whole, 0 bad" in cli("verify", "out", "--workers", 1)
