@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
 from skimage import data
 
 import tvpipe
@@ -55,3 +56,15 @@ def test_only_a_first_step_can_sample_the_inputs():
     steps = [{"degrade": {"sigma": 9}}, {"denoise": {"tune_over": "collection"}}]
     with pytest.raises(tvpipe.SettingsError, match="only for the first step"):
         tvpipe.run({"steps": steps}, inputs="in", output="out")
+
+
+def test_an_empty_colour_channel_takes_up_no_light_from_a_collections_model():
+    Path("in").mkdir()
+    for number, name in enumerate("abc"):
+        f = to_uint8(add_noise(data.astronaut()[100 * number :, 150:][:120, :120], 10))
+        f[..., 2] *= name != "c"
+        Image.fromarray(f).save(f"in/{name}.png")
+    records = run()
+    assert [records[f"{name}.png"]["color"] for name in "abc"] == [*["opponent"] * 2, "coupled"]
+    assert "with an empty channel" in records["c.png"]["warnings"][0]
+    assert not pixels("out/c.png.ome.zarr")[2].any()

@@ -44,6 +44,8 @@ class Collection:
     def applied(self, step: Denoise, info: ImageInfo, own: Choice) -> Choice:
         """For an image that alone would have got `own`."""
         kind = "classes" if "classes" in own.kinds else kind_of(step, info)
+        if (own.color, self.choice.color) == ("coupled", "opponent") and kind == self.kind:
+            kind = f"{kind} with an empty channel"
         if kind != self.kind:
             return replace(own, warnings=[advice.other_kind(kind, self.kind), *own.warnings])
         shared = self.choice

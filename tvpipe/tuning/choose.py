@@ -68,21 +68,22 @@ def choose(
     `rounded` says that the result will be stored as integers. `by_place` says that the sample is
     of one image, so that the noise may follow the position in it.
     """
-    color = choose_color(step, info, step.fidelity if step.lam is None else None)
+    sample, is_empty = draw_sample() if step.measures else None, False
+    plausible: dict[int, extremes.Range] = {}
+    if sample is not None and step.lam is None:
+        plausible, sample = _without_flags(info, sample)
+        is_empty = info.rgb and _has_empty_channel(info, sample)
+    color = choose_color(step, info, step.fidelity if step.lam is None else None, is_empty)
     noise = "poisson" if step.anscombe else step.fidelity if step.noise == "auto" else step.noise
-    choice = Choice(noise, color, base_models(step, info, step.fidelity, color))
+    choice = Choice(
+        noise, color, base_models(step, info, step.fidelity, color), plausible=plausible
+    )
     if step.sigma:
         choice.sigma = per_channel("sigma", step.sigma, info)
-    if not step.measures:
+    if sample is None:
         return choice
 
-    sample = draw_sample()
     if step.lam is None:
-        sample = _without_flags(info, sample, choice)
-        if step.color == "auto" and color == "opponent" and _has_empty_channel(info, sample):
-            # The rotation would let the other channels leak into it.
-            choice.color = "coupled"
-            choice.models = base_models(step, info, step.fidelity, choice.color)
         if not step.sigma and step.noise != "impulse":
             _copy_what_is_drawn(step, sample, choice)
         found = _survey(step, info, sample, choice)
@@ -123,11 +124,11 @@ def _adopt(choice: Choice, number: int, tuned: Tuned) -> None:
     choice.suspected = max(choice.suspected, tuned.suspected)
 
 
-def _without_flags(info: ImageInfo, sample: Sample, choice: Choice) -> Sample:
+def _without_flags(info: ImageInfo, sample: Sample) -> tuple[dict[int, extremes.Range], Sample]:
     ranges = {c: extremes.plausible_range(sample.windows, c) for c in info.colour_channels}
-    choice.plausible = {channel: each for channel, each in ranges.items() if each}
-    windows = [extremes.without_flags(window, choice.plausible) for window in sample.windows]
-    return replace(sample, windows=windows)
+    plausible = {channel: each for channel, each in ranges.items() if each}
+    windows = [extremes.without_flags(window, plausible) for window in sample.windows]
+    return plausible, replace(sample, windows=windows)
 
 
 def _has_empty_channel(info: ImageInfo, sample: Sample) -> bool:

@@ -55,11 +55,15 @@ def base_models(step: Restore, info: ImageInfo, noise: str, color: str) -> list[
     ]
 
 
-def choose_color(step: Restore, info: ImageInfo, tuned_model: str | None = None) -> str:
+def choose_color(
+    step: Restore, info: ImageInfo, tuned_model: str | None = None, has_empty_channel: bool = False
+) -> str:
     if len(info.colour_channels) == 1:
         return "separate"
     if step.color != "auto":
         return step.color
     if not info.rgb or len(info.colour_channels) != 3 or len(set(step.lam or ())) > 1:
         return "separate"
-    return {"gaussian": "opponent", "random-valued": "separate"}.get(tuned_model or "", "coupled")
+    # The rotation would let the other channels leak into an empty one.
+    gaussian = "coupled" if has_empty_channel else "opponent"
+    return {"gaussian": gaussian, "random-valued": "separate"}.get(tuned_model or "", "coupled")
