@@ -1,6 +1,7 @@
 """What is copied, what the account says, the warnings, --strength and --nodata."""
 
 import re
+from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from skimage import data
 import tvpipe
 from tests.helpers import add_noise, cli, job, manifest, noisy_camera, pixels, rms, to_uint8
 from tests.test_tiff import opened
+from tvpipe.restore.account import glance, measure_change
 
 PHOTO = data.camera()[60:316, 130:386]
 Y, X = np.mgrid[:256, :256]
@@ -168,3 +170,14 @@ def test_a_step_that_copies_rounds_and_hides_no_earlier_change():
     difference = pixels("two/a.tif.ome.zarr") - pixels("one/a.tif.ome.zarr").astype(int)
     assert abs(difference.mean()) < 0.02
     assert both["change"] == pytest.approx(alone["change"], rel=0.01)
+
+
+def test_known_pixels_count_even_if_a_glance_meets_none_of_them():
+    before = add_noise(np.zeros((1, 2048, 512)), 3).astype(np.float32)
+    rows = np.broadcast_to(np.arange(2048)[:, None], before.shape)
+    skip = np.isin(rows, glance(rows, None))
+    assert not skip.all()
+    levels, squares, *_ = measure_change(before, before + 1, skip, None)
+    known = before[~skip]
+    assert astuple(levels.before) == pytest.approx((known.size, known.mean(), known.var()), 1e-3)
+    assert squares == pytest.approx(known.size, 1e-3)

@@ -12,7 +12,8 @@ from tvpipe.solvers.solve import iterate, prepare, tolerance
 from tvpipe.solvers.state import State
 
 _HALF = (2, 2, 2)
-COARSE = Method(max_iter=2000)
+FOR_A_START = Method(max_iter=2000)
+"""For a fill from which another solve begins."""
 
 
 @dataclass
@@ -89,7 +90,7 @@ def _halved(problem: Problem, unknown: np.ndarray, harmonic: bool) -> Filled:
     sloped = problem.regulariser.order > 1
     means, empty = (_block_centres if sloped else _block_means)(problem.f, unknown)
     halved = exact_problem(means, empty, problem.regulariser.halved(), problem.z_scale)
-    return fill(halved, COARSE, harmonic=harmonic)
+    return fill(halved, FOR_A_START, harmonic=harmonic)
 
 
 def _block_means(f: np.ndarray, unknown: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

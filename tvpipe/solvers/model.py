@@ -7,7 +7,7 @@ import numpy as np
 from tvpipe.core.errors import ImageError
 from tvpipe.core.image import Region
 from tvpipe.solvers import transforms
-from tvpipe.solvers.inpainting import COARSE, exact_problem, extended, fill, rough_fill
+from tvpipe.solvers.inpainting import FOR_A_START, exact_problem, extended, fill, rough_fill
 from tvpipe.solvers.problem import Method, Problem
 from tvpipe.solvers.regularisers import PLAIN, Regulariser
 from tvpipe.solvers.state import State
@@ -67,11 +67,11 @@ class Model:
                 weights = known if weights is None else known * weights
         if ignored is not None and ignored.any():
             # Their values count for nothing, so they must neither start nor steer the solve.
-            # The iteration would not carry a rough fill far enough.
             unknown = ignored if missing is None else ignored | missing
-            filled = fill(exact_problem(f, unknown, z_scale=self.z_scale), COARSE)
-            has_data = ~unknown.all(axis=(1, 2, 3), keepdims=True)
-            f = extended(f, ignored & has_data, filled.u)
+            if (fillable := ignored & ~unknown.all(axis=(1, 2, 3), keepdims=True)).any():
+                # The iteration would not carry a rough fill far enough.
+                filled = fill(exact_problem(f, unknown, z_scale=self.z_scale), FOR_A_START)
+                f = extended(f, fillable, filled.u)
             counted = np.asarray(~ignored.all(axis=0, keepdims=True))
             data = counted if data is None else data & counted
         if self.anscombe:

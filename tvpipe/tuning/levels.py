@@ -69,7 +69,11 @@ def _grid(most: Sequence[int], blocks: int) -> Shape:
 
 
 def _quantiles(
-    groups: np.ndarray, values: np.ndarray, count: int, quantile: float = 0.5, fewest: Any = 1
+    groups: np.ndarray,
+    values: np.ndarray,
+    count: int,
+    quantile: float = 0.5,
+    fewest: np.ndarray | int = 1,
 ) -> np.ndarray:
     """Of each group's values; NaN for a group with too few."""
     sizes = np.bincount(groups, minlength=count)

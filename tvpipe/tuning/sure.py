@@ -15,7 +15,7 @@ from tvpipe.solvers.state import State
 from tvpipe.tuning import thinning
 from tvpipe.tuning.noise_model import NoiseModel
 from tvpipe.tuning.search import Search
-from tvpipe.tuning.window import Window, mean_over
+from tvpipe.tuning.window import Window, mean_over, mean_product
 
 _PROBE_SIZE = 0.05
 _SPARSE_PROBE_DENSITY = 1 / 16
@@ -162,8 +162,8 @@ class Risk:
                 u *= 1 / sigma
                 responses.append(response)
                 misfits.append(u)
-            freedom = mean_over(self.windows, responses, self.weights)
-            misfit = mean_over(self.windows, misfits, misfits)
+            freedom = mean_product(self.windows, responses, self.weights)
+            misfit = mean_product(self.windows, misfits, misfits)
             return Score(self.noise_power * (misfit + 2 * freedom - 1), freedom)
 
         return score

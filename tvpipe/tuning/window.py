@@ -1,6 +1,6 @@
 """A piece of an image, with what is known of its pixels."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,23 +58,37 @@ class Window:
         return (f[..., :-2] + f[..., 1:-1] + f[..., 2:]) / 9
 
 
-def mean_over(
-    windows: Sequence[Window], values: Sequence[np.ndarray], by: Sequence[np.ndarray] = ()
-) -> float:
-    """The sample's mean of something given pixel by pixel, over the known pixels.
+def _known_only(window: Window, values: np.ndarray) -> np.ndarray:
+    return values if window.missing is None else np.where(window.missing, 0, values)
 
-    With `by`, it is the mean of the products, whose rows are summed in their own precision.
-    """
+
+def _mean_of_sums(windows: Sequence[Window], sums: Iterable[np.ndarray]) -> float:
+    """From each window's sums over the known pixels of its planes."""
     total = count = 0.0
-    for window, *factors in zip(windows, values, *([by] if by else []), strict=True):
+    for window, own in zip(windows, sums, strict=True):
         known = np.full(window.pixels.shape[1], window.pixels[:, 0].size)
         if window.missing is not None:
             known -= np.count_nonzero(window.missing, axis=(0, 2, 3))
-            factors = [np.where(window.missing, 0, each) for each in factors]
-        terms = np.einsum("czyx,czyx->czy", *factors)[..., None] if by else factors[0]
-        total += float(np.sum(window.share * terms.sum(axis=(0, 2, 3), dtype=float)))
+        total += float(np.sum(window.share * own))
         count += float(np.sum(window.share * known))
     return total / count if count else 0.0
+
+
+def mean_over(windows: Sequence[Window], values: Sequence[np.ndarray]) -> float:
+    """The sample's mean of something given pixel by pixel, over the known pixels."""
+    known = (_known_only(*pair) for pair in zip(windows, values, strict=True))
+    return _mean_of_sums(windows, (each.sum(axis=(0, 2, 3), dtype=float) for each in known))
+
+
+def mean_product(
+    windows: Sequence[Window], first: Sequence[np.ndarray], second: Sequence[np.ndarray]
+) -> float:
+    """As `mean_over`, but the products along a row are summed in their own precision."""
+    rows = (
+        np.einsum("czyx,czyx->czy", _known_only(window, a), _known_only(window, b))
+        for window, a, b in zip(windows, first, second, strict=True)
+    )
+    return _mean_of_sums(windows, (each.sum(axis=(0, 2), dtype=float) for each in rows))
 
 
 def spread_of(windows: Sequence[Window]) -> float:
