@@ -80,7 +80,8 @@ class Level:
 
     def _encode(self, pixels: np.ndarray, region: Region, chunk: Region) -> bytes:
         if self.tiles:
-            return self.tiles.encode(pixels[within(chunk, region)][0, :, 0])
+            part = pixels[within(chunk, region)][0, :, 0]
+            return self.tiles.encode(part.astype(self._dtype, copy=False))
         is_full = overlap(chunk, region) == chunk
         piece = (np.empty if is_full else np.zeros)(self.chunk, self._dtype)
         paste(piece, chunk, pixels, region)
