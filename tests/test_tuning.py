@@ -354,3 +354,14 @@ def test_a_plane_that_is_all_of_weight_zero_does_not_turn_black():
     f, weights = add_noise(np.full((3, 60, 60), 100.0), 10), np.ones((3, 60, 60))
     weights[1] = 0
     assert tvpipe.denoise(f, weights=weights).image[1].mean() == pytest.approx(100, abs=1)
+
+
+def test_junk_in_a_channel_of_weight_zero_does_not_steer_the_others():
+    f = add_noise(data.astronaut()[:120, 150:270] / 255, 0.05)
+    weights = np.broadcast_to([1.0, 1.0, 0.0], f.shape)
+    options = {"channel_axis": -1, "lam": 17, "color": "coupled", "data_range": 1, "tol": 0.01}
+    alone = tvpipe.denoise(f[..., :2], **options).image
+    f[..., 2] = 100 * np.random.default_rng(0).random(f.shape[:2])
+    result = tvpipe.denoise(f, weights=weights, **options)
+    assert result.converged
+    assert abs(result.image[..., :2] - alone).max() < 0.01

@@ -68,10 +68,14 @@ class Model:
         if ignored is not None and ignored.any():
             # Their values count for nothing, so they must neither start nor steer the solve.
             unknown = ignored if missing is None else ignored | missing
-            if (fillable := ignored & ~unknown.all(axis=(1, 2, 3), keepdims=True)).any():
+            has_data = ~unknown.all(axis=(1, 2, 3), keepdims=True)
+            if (fillable := ignored & has_data).any():
                 # The iteration would not carry a rough fill far enough.
                 filled = fill(exact_problem(f, unknown, z_scale=self.z_scale), FOR_A_START)
                 f = extended(f, fillable, filled.u)
+            if has_data.any() and not (has_data.all() or self.opponent):
+                # A channel with no data is level in the end. Till then its edges would count.
+                f = np.where(has_data, f, f.mean(axis=(1, 2, 3), keepdims=True))
             counted = np.asarray(~ignored.all(axis=0, keepdims=True))
             data = counted if data is None else data & counted
         if self.anscombe:
