@@ -75,3 +75,15 @@ def test_a_damaged_working_copy_is_not_blamed_on_the_input(name):
         shard.write(b"\xff" * 16)
     with pytest.raises(Damaged, match="a working copy"):
         pyramid.read(pyramid.info.whole)
+
+
+def test_a_piece_that_lacks_tiles_makes_no_file(monkeypatch):
+    monkeypatch.setattr("tvpipe.stores.tiff_file._SAMPLES_A_PIECE", 2**18)
+    format_ = FORMATS["ome-tiff"]
+    pyramid = written(np.ones((1, 1100, 1100), "u1"), format_, (1000, 1000))
+    for piece in format_.preparations(pyramid):
+        piece()
+    Path("work/pieces/0").write_bytes(b"")
+    with pytest.raises(ValueError, match="reshape"):
+        format_.finish(pyramid, Location.parse("b.tif"), "b.tif")
+    assert not Path("b.tif").exists()

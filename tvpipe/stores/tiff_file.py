@@ -10,7 +10,7 @@ from typing import IO
 import numpy as np
 
 from tvpipe.core import syncing
-from tvpipe.core.geometry import blocks, extent, overlap, within
+from tvpipe.core.geometry import blocks, extent, overlap, whole, within
 from tvpipe.core.image import Region, Shape
 from tvpipe.core.location import Location
 from tvpipe.core.tiff_directory import LONG, SHORT, Dialect, Directory, Entry
@@ -65,12 +65,12 @@ class Page:
 
     def bands(self) -> Iterator[Region]:
         """Whole segments that are read together."""
-        (samples, rows, columns), whole = self.segment, tuple(slice(0, n) for n in self.shape)
+        (samples, rows, columns), page = self.segment, whole(self.shape)
         if self.tiles:
             rows = max(rows, _ROWS_A_BAND)
             columns *= max(_SAMPLES_A_BAND // (samples * rows * columns), 1)
-        for _, band in blocks(whole, (samples, rows, columns)):
-            yield overlap(band, whole) or band
+        for _, band in blocks(page, (samples, rows, columns)):
+            yield overlap(band, page) or band
 
     def segments_in(self, band: Region) -> Region:
         pairs = zip(band, self.segment, strict=True)
@@ -211,5 +211,5 @@ def _append(
     for number, page, band in piece:
         offsets, sizes = places[number][:, *page.segments_in(band)]
         start = file.tell()
-        sizes.flat = list(map(file.write, islice(segments, sizes.size)))
+        sizes[...] = np.reshape(list(map(file.write, islice(segments, sizes.size))), sizes.shape)
         offsets[...] = start + sizes.cumsum().reshape(sizes.shape) - sizes
