@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, fields, replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from tvpipe.image import Tiling
 from tvpipe.settings.validation import Nodata, Settings
 from tvpipe.steps import Denoise, Inpaint
 from tvpipe.storage import usable_cores
-from tvpipe.tiles import Job, choose_tile
+from tvpipe.tiles import Job, check_noise_file, choose_tile, noise_source
 
 
 class _Marker(Settings):
@@ -46,6 +47,8 @@ class Result:
     """This is an index into `image`, or None if nothing changed."""
     tv: str | None = None
     stiffness: tuple[float | None, ...] | None = None
+    looks: tuple[float | None, ...] | None = None
+    """Speckle has this equivalent number of looks in each channel."""
 
 
 def denoise(
@@ -56,6 +59,7 @@ def denoise(
     spacing: Sequence[float] | None = None,
     workers: int | None = None,
     nodata: float | None = None,
+    noise_from: Any = None,
     **options: Any,
 ) -> Result:
     """Minimise TV(u) + Σ λ·w·F(u, f), on intensities divided by `data_range`.
@@ -68,13 +72,19 @@ def denoise(
     axes are independent planes unless `volume=True`; `spacing` is then a voxel's size in z, y
     and x. Three channels are taken as RGB; any other number are solved separately.
     NaN and `nodata` values are missing, and stay. A Dask or Zarr array gives a lazy `image`.
+    `noise_from` is an array that holds only noise, or a range of this one such as "y=0:64".
 
     >>> noisy = np.random.default_rng(0).normal(0.5, 0.1, (64, 64))
     >>> bool(denoise(noisy, lam=5).image.std() < 0.01)
     True
     """
-    step = Denoise.of({**options, "weights": None if weights is None else "array"})
-    return _restore(step, array, channel_axis, spacing, workers, nodata, weights=weights)
+    is_named = noise_from is None or isinstance(noise_from, str)
+    named = {"weights": None if weights is None else "array"}
+    step = Denoise.of({**options, **named, "noise_from": noise_from if is_named else "array"})
+    if isinstance(noise_from, str | PathLike) and not step.noise_area:
+        raise SettingsError(f"noise_from must be an array or a range, not {noise_from!r}")
+    flat = None if is_named else noise_from
+    return _restore(step, array, channel_axis, spacing, workers, nodata, flat, weights=weights)
 
 
 def inpaint(
@@ -114,6 +124,7 @@ def _restore(
     spacing: Sequence[float] | None,
     workers: int | None,
     nodata: float | None,
+    flat: Any = None,
     **companions: Any,
 ) -> Result:
     if spacing is not None and not (np.shape(spacing) == (3,) and np.min(spacing) > 0):
@@ -137,7 +148,8 @@ def _restore(
     source = ArrayImage(_as_dask(array) if lazy else array, layout, info)
     sink = ArrayImage(None if lazy else np.empty(array.shape, array.dtype), layout, info)
     tiling = Tiling(info.shape, choose_tile(step, info))
-    job = Job(step, source, sink, info, tiling, MemoryLedger(), sources)
+    noise = noise_source(step, source, None if flat is None else _flat_field(flat, source))
+    job = Job(step, source, sink, info, tiling, MemoryLedger(), sources, noise_alone=noise)
     if lazy:
         from tvpipe.api.lazy import lazy_result
 
@@ -152,6 +164,19 @@ def _restore(
         return _result(sink.array, run_stages(step.stages(job), pool.map), source)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _flat_field(flat: Any, like: ArrayImage) -> ArrayImage:
+    """It has its channels where the image has them, counted from the last axis."""
+    flat, own = as_array(flat), like.layout
+    axis = None if own.channel_axis is None else own.channel_axis - len(own.shape)
+    if axis is not None and len(flat.shape) == 3 and axis < -3:
+        axis = 0
+    is_volume = own.volume and len(flat.shape) >= 3 + (axis is not None)
+    layout = Layout.of(tuple(flat.shape), axis, is_volume)
+    info = layout.info(layout.shape, flat.dtype).with_nodata(like.info.nodata)
+    check_noise_file("noise_from", info, like.info)
+    return ArrayImage(flat, layout, info)
 
 
 def _as_dask(array: Any) -> Any:

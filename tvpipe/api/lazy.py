@@ -71,7 +71,8 @@ def _tile(work: tuple[Job[Any], TileWorker], index: int, shape: Shape, pieces: A
 def lazy_result(job: Job[Any], step: Step) -> tuple[Any, Outcome]:
     worker, images = run_stages(step.tile_worker(job)), _images(job)
     cutters = {role: _Cutter(image) for role, image in images.items()}
-    work = delayed((_with_arrays(job, dict.fromkeys(images)), worker), traverse=False)
+    bare = replace(_with_arrays(job, dict.fromkeys(images)), noise_alone=None)
+    work = delayed((bare, worker), traverse=False)
     layout, dtype = images["source"].layout, images["source"].array.dtype
 
     tiles = {}

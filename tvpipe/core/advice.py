@@ -13,6 +13,14 @@ HEAVY_TAILED = (
     "the noise is heavy-tailed, and its largest spikes were left: "
     "try --strength 2, or --noise laplace --lam 1.7"
 )
+RICIAN_FLOOR = (
+    "the darkest parts have the noise of a magnitude image, whose floor was left: "
+    "if this is MRI, try --noise rician"
+)
+NO_FLOOR = (
+    "the noise could not be measured, so no floor was removed: "
+    "give --sigma, which is the mean of air over 1.25"
+)
 RANDOM_VALUES_LEFT = (
     "random-valued impulses were left, since these settings cannot remove them: "
     "try --solver primal-dual --color auto"
@@ -32,10 +40,10 @@ def _short(value: float) -> str:
     return f"{float(f'{value:.2g}'):.12g}"
 
 
-def like_texture(factor: float) -> str:
+def like_texture(strength: float) -> str:
     return (
-        "noise could not be told from texture, so the image was smoothed little: "
-        f"if the grain is noise, try --strength {_short(min(factor**2, 30))}"
+        "noise could not be told from texture, so grain was left: if it is noise, "
+        f"try --strength {_short(strength)}, or --noise-from a region that holds nothing else"
     )
 
 

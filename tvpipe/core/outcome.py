@@ -30,6 +30,7 @@ class Outcome:
     noise_level: list[list[list[list[float]]] | None] | None = None
     tv: str | None = None
     stiffness: list[float | None] | None = None
+    looks: list[float | None] | None = None
 
     @property
     def holds_classes(self) -> bool:

@@ -11,12 +11,13 @@ from pydantic import PlainSerializer, PlainValidator, TypeAdapter
 from tvpipe.data_terms.gaussian import GAUSSIAN, PINNED, Gaussian, WithHoles
 from tvpipe.data_terms.laplace import SPARSE_PROBE_DENSITY, Laplace
 from tvpipe.data_terms.poisson import Anscombe, Poisson
+from tvpipe.data_terms.speckle import Speckle
 from tvpipe.data_terms.term import DataTerm, LamRange
 
 NOISE_MODELS: dict[str, DataTerm] = {term.name: term() for term in (Gaussian, Poisson, Laplace)}
 """`--noise` takes these names. Without it, a solver takes the first that it can solve."""
 
-DATA_TERMS: dict[str, DataTerm] = NOISE_MODELS | {Anscombe.name: Anscombe()}
+DATA_TERMS: dict[str, DataTerm] = NOISE_MODELS | {term.name: term() for term in (Anscombe, Speckle)}
 
 
 def _restored(stored: dict[str, Any]) -> DataTerm:

@@ -1,7 +1,10 @@
 """Measure an image's noise, from a sample of it."""
 
 from tvpipe.noise.fitting import LevelMap, NoiseCurve, NoiseModel, photon_size, rough_sigma
+from tvpipe.noise.groups import GroupNoise
 from tvpipe.noise.impulses import IMPULSE_REACH, Impulses, repair
-from tvpipe.noise.measurement import GroupNoise, MeasuredNoise, Measurement, measure_noise
+from tvpipe.noise.measurement import MeasuredNoise, Measurement, measure_noise
+from tvpipe.noise.rician import RicianFloor
+from tvpipe.noise.speckle import without_zeros
 
 __all__ = ["sampling"]

@@ -4,27 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from tvpipe.image import ImageInfo
+from tvpipe.noise import speckle
 from tvpipe.noise.drawings import recognise
-from tvpipe.noise.fitting import NoiseModel, fit, own_noise
+from tvpipe.noise.groups import Evidence, GroupNoise
 from tvpipe.noise.impulses import Impulses, find_evidence, repair
-from tvpipe.noise.sampling import Range, Sample, Survey, Window, extremes
+from tvpipe.noise.sampling import Range, Sample, Survey, extremes
 
-
-@dataclass(frozen=True)
-class GroupNoise:
-    channels: tuple[int, ...]
-    drawing: str | None = None
-    """If the values are drawn or assigned, this says how. They then have no noise."""
-    model: NoiseModel | None = None
-    limits: tuple[Range, ...] = ()
-    """The model was fitted to values that were clipped to these, one a channel."""
-
-    def windows(self, sample: Sample) -> list[Window]:
-        limits = np.array(self.limits)
-        return [extremes.clipped(window.select(self.channels), limits) for window in sample.windows]
+_LEAST_VISIBLE = 0.5
+"""Beyond this, so few pixels are left that making up for the others would be a guess."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +58,7 @@ class Measurement:
 
 
 def measure_noise(drawn: Sample, info: ImageInfo, survey: Survey) -> Measurement:
-    """Look for flags, drawings and impulses, in that order, and fit a model to what is left."""
+    """Look for flags, drawings, speckle and impulses, in turn, and fit a model to what is left."""
     colours, plausible = info.colour_channels, {}
     if survey.flags:
         plausible = {c: own for c in colours if (own := extremes.plausible_range(drawn.windows, c))}
@@ -81,13 +69,32 @@ def measure_noise(drawn: Sample, info: ImageInfo, survey: Survey) -> Measurement
         parts = ([window.select(each.channels) for window in sample.windows] for each in groups)
         groups = [GroupNoise(g.channels, recognise(p)) for g, p in zip(groups, parts, strict=True)]
 
+    groups = [replace(each, tails=_tails(sample, survey, each)) for each in groups]
+
     noise = MeasuredNoise(groups, plausible, _impulses(sample, info, survey, groups))
     if survey.stops_at_random_values and noise.has_random_values:
         return Measurement(noise, sample, sample)
     repaired = _repaired(sample, noise.repairable)
-    fitted = partial(_with_model, repaired, info, survey, noise.repairable)
-    groups = [each if each.drawing else fitted(each) for each in groups]
+    tails = {c: tail for g in groups for c, tail in zip(g.channels, g.tails, strict=False)}
+    even = repaired.changed(partial(speckle.logarithm, tails=tails)) if tails else repaired
+    evidence, visible = Evidence(even, info, survey), partial(_visible, noise.repairable)
+    groups = [g if g.drawing else evidence.measured(g, [*map(visible, g.channels)]) for g in groups]
     return Measurement(replace(noise, groups=groups), sample, repaired)
+
+
+def _tails(sample: Sample, survey: Survey, group: GroupNoise) -> tuple[speckle.Tail, ...]:
+    """Return none unless the noise is speckle."""
+    channels = [[window.select([c]) for window in sample.windows] for c in group.channels]
+    is_found = (
+        survey.law == "any" and not group.drawing and all(map(speckle.is_proportional, channels))
+    )
+    return tuple(map(speckle.measure_tail, channels)) if is_found or survey.law == "speckle" else ()
+
+
+def _visible(filled: Mapping[int, Impulses], channel: int) -> float:
+    """Filled pixels are smooth, and hide some of their neighbours' noise too."""
+    faults = filled.get(channel, Impulses())
+    return max(1 - faults.pepper - faults.salt, _LEAST_VISIBLE) ** 2
 
 
 def _without_flags(sample: Sample, plausible: Mapping[int, Range]) -> Sample:
@@ -97,7 +104,9 @@ def _without_flags(sample: Sample, plausible: Mapping[int, Range]) -> Sample:
 
 
 def _repaired(sample: Sample, impulses: Mapping[int, Impulses]) -> Sample:
-    return Sample.of([repair(each, impulses)[0] for each in sample.windows]) if impulses else sample
+    if not impulses:
+        return sample
+    return replace(Sample.of([repair(w, impulses)[0] for w in sample.windows]), noise=sample.noise)
 
 
 def _impulses(
@@ -106,30 +115,5 @@ def _impulses(
     if survey.impulses == "absent":
         return {}
     rgb, expected = info.colour_channels if info.rgb else (), survey.impulses == "expected"
-    channels = (channel for each in groups if not each.drawing for channel in each.channels)
+    channels = (c for each in groups if not (each.drawing or each.tails) for c in each.channels)
     return {c: find_evidence(sample.windows, c, rgb, asked=expected) for c in channels}
-
-
-def _with_model(
-    sample: Sample, info: ImageInfo, survey: Survey, filled: dict[int, Impulses], group: GroupNoise
-) -> GroupNoise:
-    channels = group.channels
-    group = replace(group, limits=extremes.ordinary_ranges(sample.windows, channels))
-    windows = group.windows(sample)
-    if survey.sigmas:
-        sigmas = [survey.sigmas[info.colour_channels.index(channel)] for channel in channels]
-        return replace(group, model=fit.given_model(windows, sigmas, survey.counts))
-
-    # Filled pixels are smooth, and hide some of their neighbours' noise too.
-    faults = (filled.get(channel, Impulses()) for channel in channels)
-    visible = [max(1 - each.pepper - each.salt, 0.5) ** 2 for each in faults]
-    model = fit.white_model(windows)
-    if min(visible) >= 0.9 and not survey.white:
-        pairs = zip(model.curves, channels, strict=True)
-        model = replace(model, curves=[own_noise(*pair, sample, info) for pair in pairs])
-        blocks = sample.pool.blocks(channels, np.array(group.limits))
-        extent = (info.shape[0], *info.shape[2:]) if survey.by_place else None
-        if blocks is not None:
-            model = fit.refined_model(model, windows, blocks, extent, survey.volume)
-    curves = [curve.scaled(1 / part) for curve, part in zip(model.curves, visible, strict=True)]
-    return replace(group, model=replace(model, curves=curves))

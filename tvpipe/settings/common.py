@@ -10,7 +10,7 @@ from tvpipe.settings.options import TILES, option, options_of
 from tvpipe.settings.validation import Positive, Settings, Whole
 
 if TYPE_CHECKING:
-    from tvpipe.image import ImageInfo
+    from tvpipe.image import ImageInfo, Part
 
 NODATA = "nodata"
 """In place of a companion's path, this word stands for the image's own missing pixels."""
@@ -43,6 +43,11 @@ class StepSettings(Settings):
         """Give the path that each option names. Fingerprints depend on the order."""
         paths = {n: getattr(self, n) for n, each in options_of(type(self)).items() if each.is_path}
         return {name: paths[name] for name in sorted(paths) if paths[name] not in (None, NODATA)}
+
+    @property
+    def noise_area(self) -> Part:
+        """Give the part of the image that holds only noise, if one was named."""
+        return ()
 
     def is_volume(self, image: ImageInfo) -> bool:
         return self.couples_slices and image.shape[2] > 1

@@ -24,11 +24,14 @@ class BaseRegulariser:
     """What it measures is a true duality gap, which proves a bound."""
     order: ClassVar[int] = 1
     """Its highest differences are of this order."""
-    reach: ClassVar[int] = 0
-    """The data this far around a pixel decide its term. No tile may see less."""
     halo_factor: ClassVar[float] = 1
     decay: ClassVar[float] = USUAL_DECAY
     """Its gap falls as k to the minus this, where the data term has a bound."""
+
+    @property
+    def reach(self) -> int:
+        """The data this far around a pixel decide its term. No tile may see less."""
+        return 0
 
     def fields(self, axes: int) -> tuple[int, int]:
         """Say how many variables it keeps for each channel, and how many entries steer it."""
@@ -75,8 +78,11 @@ class Directional(BaseRegulariser):
     name: Literal["directional"] = "directional"
 
     kernels: ClassVar[ModuleType] = directional
-    reach: ClassVar[int] = steering.REACH
     decay: ClassVar[float] = 5
+
+    @property
+    def reach(self) -> int:
+        return steering.reach(self.guide.width)
 
     def fields(self, axes: int) -> tuple[int, int]:
         return 2, 3
@@ -102,8 +108,11 @@ class SecondOrder(BaseRegulariser):
     kernels: ClassVar[ModuleType] = second_order
     has_gap: ClassVar[bool] = False
     order: ClassVar[int] = 2
-    reach: ClassVar[int] = 4
     halo_factor: ClassVar[float] = 1.5
+
+    @property
+    def reach(self) -> int:
+        return 4
 
     def fields(self, axes: int) -> tuple[int, int]:
         return 5 * axes - 3, 1

@@ -18,7 +18,7 @@ _EDGE = 0.03
 """A slope of this share of the contrast near it marks an edge."""
 _ROUNDS = 2
 _CONTRAST_REACH = 24
-REACH = _CONTRAST_REACH + steering.REACH
+REACH = _CONTRAST_REACH + steering.reach()
 
 
 def sharpen(filled: Filled, method: Method) -> Filled:

@@ -16,18 +16,28 @@ def _gaussian(width: float) -> np.ndarray:
     return np.asarray(taps / taps.sum())
 
 
-_IMAGE_BLUR, _TENSOR_BLUR = _gaussian(1.0), _gaussian(1.8)
-REACH = len(_IMAGE_BLUR) // 2 + 1 + len(_TENSOR_BLUR) // 2
+def _blurs(width: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the taps for the image, and those for its structure tensor."""
+    return _gaussian(width), _gaussian(1.8 * width)
+
+
+def reach(width: float = 1) -> int:
+    return 1 + sum(len(taps) // 2 for taps in _blurs(width))
+
+
+WIDEST = 3.5
+"""Wider blurs would reach beyond the one vector of zeros that pads the kernel's rows."""
 
 _SCALE = 1.75
 """This factor makes up for the weights under 1, so that the best λ is about that of plain TV."""
 _TABLE_ENTRIES = 4096
 
 
-def slope_response(frequencies: np.ndarray) -> np.ndarray:
+def slope_response(frequencies: np.ndarray, width: float) -> np.ndarray:
     """Give the share of the power at [y, x], in radians a pixel, that reaches the slope along x."""
-    offsets = np.arange(len(_IMAGE_BLUR)) - len(_IMAGE_BLUR) // 2
-    passed = (np.cos(np.outer(frequencies, offsets)) @ _IMAGE_BLUR) ** 2
+    taps, _ = _blurs(width)
+    offsets = np.arange(len(taps)) - len(taps) // 2
+    passed = (np.cos(np.outer(frequencies, offsets)) @ taps) ** 2
     return np.outer(passed, passed * 4 * np.sin(frequencies / 2) ** 2)
 
 
@@ -40,12 +50,15 @@ class Guide:
     intensity: tuple[float, ...] = ()
     variance: tuple[float, ...] = ()
     """The noise has these at those intensities, over its mean, unless it is the same at all."""
+    width: float = 1.0
+    """This is the deviation of the blur, in pixels."""
 
     def steer(self, state: Fields, known: Map, inverse_level: Map) -> None:
         real, known, inverse_level = state.real, state.map_of(known), state.map_of(inverse_level)
         padded, grey = state.f.shape[2], state.u_bar
         lines = np.zeros((5, padded + LANES), real)
-        ring = np.zeros((len(_TENSOR_BLUR), 4, padded), real)
+        image_blur, tensor_blur = (taps.astype(real) for taps in _blurs(self.width))
+        ring = np.zeros((len(tensor_blur), 4, padded), real)
         mix = np.array(self.mix, real)
         per_slope = real(min(state.unit / self.slope, 1e12))
         gains = (per_slope, real(_SCALE), *self._table(state))
@@ -55,10 +68,10 @@ class Guide:
                 field[top : top + grid.height + 1] if len(field) > 1 else field
                 for field in (state.f, grey, known, inverse_level, state.own.steering)
             )
-            steering.blurred_grey(f, mix, its_known, _IMAGE_BLUR.astype(real), lines, its_grey)
+            steering.blurred_grey(f, mix, its_known, image_blur, lines, its_grey)
             steering.steer(
                 its_grey, its_known, its_levels, gains, grid,
-                _TENSOR_BLUR.astype(real), (lines, ring), out,
+                tensor_blur, (lines, ring), out,
             )  # fmt: skip
         grey[...] = 0
 

@@ -10,7 +10,7 @@ import numpy as np
 from tvpipe.core import ImageError, Ledger, Stages, Task, digest
 from tvpipe.image import ImageInfo, Region, Sink, Source, Tiling
 from tvpipe.noise import MeasuredNoise, Measurement, measure_noise
-from tvpipe.noise.sampling import Survey, Window, draw
+from tvpipe.noise.sampling import SampledImage, Survey, Window, draw
 from tvpipe.settings import StepSettings
 from tvpipe.tiles.notes import TileNote
 
@@ -34,6 +34,8 @@ class Job(Generic[S]):
     name: str = ""
     collection: Any = None
     """It has the step's `collection_type`, if there is one."""
+    noise_alone: SampledImage | None = None
+    """The user says that this holds the image's noise, and nothing else."""
 
     @property
     def info(self) -> ImageInfo:
@@ -48,7 +50,8 @@ class Job(Generic[S]):
 
     def measure_noise(self, survey: Survey) -> Measurement:
         """Measure it once for each survey, and keep it in the ledger. Call this within a task."""
-        sample, name = draw(self.read, self.info.shape, survey), f"noise/{digest(asdict(survey))}"
+        sample = draw(SampledImage(self.read, self.info.shape, self.noise_alone), survey)
+        name = f"noise/{digest(asdict(survey))}"
         if stored := self.ledger.load(name, MeasuredNoise):
             return Measurement.recalled(stored, sample)
         found = measure_noise(sample, self.info, survey)

@@ -50,7 +50,7 @@ def halo_for(model: Model, sigma: float | None = None) -> int:
         return _VOLUME_HALO
     reach = model.data_term.halo(min(model.lam), sigma, model.data_range)
     reach *= model.regulariser.halo_factor
-    return min(max(8 * ceil(reach / 8), 16), 96)
+    return min(8 * ceil(max(reach, model.regulariser.reach, 16) / 8), 96)
 
 
 def margins(halo: int, z_scale: float | None) -> Shape:

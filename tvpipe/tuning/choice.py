@@ -1,19 +1,20 @@
 """Decide everything that the user left open, given the measured noise."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from tvpipe.core import advice
-from tvpipe.data_terms import Laplace
+from tvpipe.data_terms import Laplace, Speckle
 from tvpipe.image import ImageInfo
-from tvpipe.noise import GroupNoise, Impulses, LevelMap, Measurement, NoiseCurve
+from tvpipe.noise import GroupNoise, Impulses, LevelMap, Measurement, NoiseCurve, RicianFloor
 from tvpipe.noise.sampling import Range, Sample, Survey, spread_of
 from tvpipe.settings import TuningSettings, per_channel
 from tvpipe.solvers import Model
 from tvpipe.tuning.group import Tuned, tune_group, unchanged
 from tvpipe.tuning.models import base_models, choose_color
+from tvpipe.tuning.speckle import tune_speckle
 
 
 @dataclass
@@ -42,16 +43,30 @@ class Choice:
     """This σ is suggested, should the image come back unchanged."""
     has_empty_channel: bool = False
     """Opponent colours were ruled out, since the other channels would leak into an empty one."""
+    floors: dict[int, RicianFloor] = field(default_factory=dict)
+    """These are taken out of the solution."""
+    looks: dict[int, float] = field(default_factory=dict)
+    suggested: float = 0.0
+    """A warning suggests this strength."""
+
+    @property
+    def speckled(self) -> list[int]:
+        return [
+            c for each in self.models if isinstance(each.data_term, Speckle) for c in each.channels
+        ]
 
     @property
     def noise_name(self) -> str:
-        return "impulse" if self.treats_impulses else self.models[0].data_term.noise_name
+        if self.treats_impulses or self.floors:
+            return "impulse" if self.treats_impulses else "rician"
+        return Speckle.name if self.speckled else self.models[0].data_term.noise_name
 
     @property
     def has_bound(self) -> bool:
         """Say whether the gap bounds the error in the image's own units, for its own pixels."""
-        term = self.models[0].data_term
-        return term.has_bound and not (term.changes_variable or self.treats_impulses)
+        terms = [each.data_term for each in self.models]
+        is_direct = all(term.has_bound and not term.changes_variable for term in terms)
+        return is_direct and not (self.treats_impulses or self.floors)
 
     def adopt(self, number: int, tuned: Tuned) -> None:
         channels = tuned.model.channels
@@ -68,6 +83,8 @@ class Choice:
         self.kinds += tuned.kinds
         self.warnings += tuned.warnings
         self.suspected = max(self.suspected, tuned.suspected)
+        self.suggested = max(self.suggested, tuned.suggested)
+        self.looks |= dict(zip(channels, tuned.looks, strict=False))
 
 
 def survey_for(settings: TuningSettings, info: ImageInfo) -> Survey:
@@ -75,6 +92,12 @@ def survey_for(settings: TuningSettings, info: ImageInfo) -> Survey:
     is_asked, is_open = settings.noise == "impulse", settings.noise == "auto"
     searches = tunes and (is_asked or is_open) and not term.changes_variable
     sigmas = per_channel("sigma", settings.sigma, info) if settings.sigma else {}
+    looks_for_law = is_open and searches and by_risk and term.is_quadratic and not sigmas
+    laws = {
+        "speckle": "speckle",
+        "rician": "rician",
+        "auto": "any" if looks_for_law else "additive",
+    }
     return Survey(
         joint=choose_color(settings, info) != "separate",
         volume=settings.is_volume(info),
@@ -84,6 +107,7 @@ def survey_for(settings: TuningSettings, info: ImageInfo) -> Survey:
         sigmas=tuple(sigmas.values()),
         counts=term.is_for_counts,
         white=term.is_for_heavy_tails,
+        law=cast(Any, laws.get(settings.noise, "additive")),
         flags=tunes,
         drawings=tunes and not (sigmas or is_asked),
         impulses=("expected" if is_asked else "possible") if searches else "absent",
@@ -112,14 +136,29 @@ def choose(
         choice.kinds.insert(0, "impulse")
 
     for number, (group, model) in enumerate(zip(noise.groups, choice.models, strict=True)):
-        if group.model:
+        if group.model and group.tails:
+            choice.adopt(number, tune_speckle(settings, model, group, measured.repaired))
+        elif group.model:
             windows = group.windows(measured.repaired)
             choice.adopt(number, tune_group(settings, model, group.model, windows, rounded))
+            _add_floors(choice, group)
     if not (choice.kinds or settings.sigma or settings.lam):
         choice.kinds = ["none"]
     choice.kinds = list(dict.fromkeys(choice.kinds))
+    if choice.suggested:
+        # Each channel may have suggested a strength, and the greatest works for all.
+        choice.warnings.append(advice.like_texture(choice.suggested))
     choice.warnings = list({advice.kind_of(text): text for text in choice.warnings}.values())
     return choice
+
+
+def _add_floors(choice: Choice, group: GroupNoise) -> None:
+    for channel, floor in zip(group.channels, group.floors, strict=False):
+        choice.floors[channel], choice.sigma[channel] = floor, floor.sigma
+        choice.warnings += [] if floor.sigma else [advice.NO_FLOOR]
+        choice.kinds += ["uneven"] if floor.levels else []
+    if group.shows_floor:
+        choice.warnings.append(advice.RICIAN_FLOOR)
 
 
 def _untuned(settings: TuningSettings, info: ImageInfo, measured: Measurement | None) -> Choice:

@@ -2,18 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from math import sqrt
+from math import inf, sqrt
 
 import numpy as np
 
 from tvpipe.core import advice
 from tvpipe.noise import LevelMap, NoiseCurve, NoiseModel, photon_size, rough_sigma
 from tvpipe.noise.sampling import Window, Windows, mean_over, spread_of
-from tvpipe.settings import TuningSettings
+from tvpipe.settings import MOST_STRENGTH, TuningSettings
 from tvpipe.solvers import Model
 from tvpipe.tuning.candidates import candidates
 from tvpipe.tuning.discrepancy import lam_by_discrepancy
-from tvpipe.tuning.sure import Risk, Search, least_risk
+from tvpipe.tuning.sure import Risk, Search, lam_range, least_risk
+
+_FOR_GRAIN = 1.5
+"""Grain of deviation σ and size g goes at about this λ, in units of 1/(σ·g): from 1.4 for noise
+that was zero-filled to 2.3 for noise that was blurred."""
+_LEAST_SUGGESTED = 1.5
+"""A smaller change of strength is hard to see."""
+_VISIBLE = 0.03
+"""Noise under this share of the picture's deviation spans one level in 200 of its range."""
 
 
 @dataclass
@@ -27,6 +35,9 @@ class Tuned:
     kinds: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     suspected: float = 0.0
+    suggested: float = 0.0
+    """This strength would remove the grain that was left."""
+    looks: Sequence[float] = ()
 
 
 def tune_group(
@@ -75,15 +86,18 @@ def _tuned(
         return replace(tuned, model=min(models, key=lambda each: risk.curve(each)(1).risk))
 
     if not noise.given:
-        tuned.suspected = _suspected(windows, sigma * noise.doubted, rounded)
+        tuned.suspected = _suspected(windows, sigma, rounded)
     copy = replace(tuned, model=unchanged(model, windows), copied=True)
-    if not noisy:
+    if not (noisy or noise.left):
         return copy
 
     parts = [[window.select([c]) for window in windows] for c in range(len(model.channels))]
     fill_values = tuple(mean_over(each, [window.pixels for window in each]) for each in parts)
-    models = [replace(each, fill_values=fill_values) for each in models]
-    if settings.tune == "discrepancy":
+    # Grain that was left would steer, and then no strength could remove it.
+    models = [replace(each, fill_values=fill_values) for each in models[-bool(noise.left) :]]
+    if not noisy:
+        model, search = replace(model, fill_values=fill_values), Search(inf, futile=True)
+    elif settings.tune == "discrepancy":
         [model] = models
         search = lam_by_discrepancy(model, windows, sigma)
     else:
@@ -91,10 +105,20 @@ def _tuned(
             tuned.levels = noise.levels
             windows = [replace(each, inverse_level=noise.levels.weights(each)) for each in windows]
         model, search = least_risk(models, windows, noise, variances)
-    model = replace(model, lam=(search.lam / settings.strength,) * len(model.channels))
+
+    lam, found = search.lam, _doubts(settings, noise, search)
+    if noise.left:
+        mean = mean_over(windows, [window.pixels for window in windows])
+        needed = lam_range(model, noise.left / _FOR_GRAIN, mean).start
+        # Whatever is measured, a strength can still reach the grain.
+        lam = min(lam, MOST_STRENGTH * needed)
+        # Whoever gives a strength has looked at the result.
+        if lam > _LEAST_SUGGESTED * needed and settings.strength == 1:
+            tuned.suggested, tuned.suspected = float(f"{lam / needed:.2g}"), 0.0
+    model = replace(model, lam=(lam / settings.strength,) * len(model.channels))
     if (search.futile and settings.strength <= 1) or (rounded and _moves_under_half_a_step(model)):
-        return replace(copy, trials=search.trials)
-    tuned.warnings += _doubts(settings, noise, search)
+        return replace(tuned, model=copy.model, copied=True, levels=None, trials=search.trials)
+    tuned.warnings += found
     return replace(tuned, model=model, trials=search.trials, kinds=noise.kinds)
 
 
@@ -102,9 +126,6 @@ def _doubts(settings: TuningSettings, noise: NoiseModel, search: Search) -> list
     found = [search.warning] if search.warning else []
     if noise.heavy_tailed:
         found.append(advice.HEAVY_TAILED)
-    # Whoever gives a strength has looked at the result.
-    if settings.strength == 1 and noise.doubted > 1.5:
-        found.append(advice.like_texture(noise.doubted))
     if settings.strength == 1 and (noise.alone or (search.flattest and noise.given)):
         found.append(advice.ALL_NOISE)
     return found
@@ -136,7 +157,7 @@ def _deviation(windows: Windows) -> float:
 def _suspected(windows: Windows, sigma: float, rounded: bool) -> float:
     """Return the noise that there may be, if it is enough to see."""
     sigma = sigma or max(rough_sigma(windows, c) for c in range(len(windows[0].pixels)))
-    return sigma if sigma > max(0.03 * _deviation(windows), 1.0 if rounded else 0) else 0.0
+    return sigma if sigma > max(_VISIBLE * _deviation(windows), 1.0 if rounded else 0) else 0.0
 
 
 def unchanged(model: Model, windows: Windows) -> Model:

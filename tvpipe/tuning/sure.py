@@ -76,6 +76,13 @@ def _minimise(score: Callable[[float], Score], lams: LamRange) -> Search:
     return Search(best, tuple(scores.items()), score=least, rise=curve[0] * log(step) ** 2)
 
 
+def lam_range(model: Model, sigma: float, mean: float) -> LamRange:
+    """Bracket the best λ for white noise of that deviation, in an image of that mean."""
+    norm_terms = len(model.channels) * (1.5 if model.opponent else 1)
+    scale = (1.5 if model.z_scale else 1) / sqrt(norm_terms)
+    return model.data_term.lam_range(scale, sigma, mean, model.data_range)
+
+
 class Risk:
     """It estimates mean squared errors, all with one probe so that they can be compared."""
 
@@ -96,11 +103,6 @@ class Risk:
         # Every solver has the same minimiser, and the risk needs only a rough one.
         self.method = Method(tol=term.tuning_tol, max_iter=300)
 
-    def lam_range(self, model: Model) -> LamRange:
-        norm_terms = len(model.channels) * (1.5 if model.opponent else 1)
-        scale = (1.5 if model.z_scale else 1) / sqrt(norm_terms)
-        return model.data_term.lam_range(scale, self.sigma, self.mean, model.data_range)
-
     def curve(self, model: Model) -> Callable[[float], Score]:
         """Return the risk by a factor on the model's λ. The nudged image steers its own solve."""
         model, sigma = replace(model, method=self.method), self.sigma
@@ -109,7 +111,7 @@ class Risk:
             maps = w.missing, w.weights, None, w.inverse_level
             problems.append([model.problem(f, *maps) for f in (w.pixels, w.pixels + nudge)])
         lam, pairs = problems[0][0].lam, [list[Problem | State](pair) for pair in problems]
-        usual, has_bound = self.lam_range(model).start, model.data_term.has_bound
+        usual, has_bound = lam_range(model, sigma, self.mean).start, model.data_term.has_bound
         keeps_states = sum(window.pixels.size for window in self.windows) <= _MOST_KEPT
 
         def unsolved(earlier: Problem | State, factor: float) -> State:
@@ -151,7 +153,8 @@ def least_risk(
     whole, part = (windows, variances), thinning.thinned(windows, variances)
     for sample, its_variances in (part, whole) if part else (whole,):
         risk = Risk(sample, noise, its_variances, models[0].data_term)
-        lams = risk.lam_range(models[0])
+        # TV treats noise of a coarser grain as it does a stronger one.
+        lams = lam_range(models[0], risk.sigma * noise.grain, risk.mean)
         curve = risk.curve(models[0])
         if curve(lams.start).freedom >= thinning.LEAST_FREEDOM:
             break

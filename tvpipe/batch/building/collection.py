@@ -13,7 +13,7 @@ from tvpipe.core import ImageError, RunError
 from tvpipe.image import ImageInfo
 from tvpipe.noise.sampling import SampledImage
 from tvpipe.outputs import FileLedger
-from tvpipe.tiles import Pooled, read_window
+from tvpipe.tiles import Pooled, noise_source, read_window
 
 T = TypeVar("T")
 
@@ -37,7 +37,10 @@ def _images_of(setup: Setup, each: Assignment, most: int) -> Iterator[_Described
             # A file that is cut short would otherwise spoil the whole sample.
             image.read(tuple(slice(length - 1, length) for length in image.info.shape))
             weights = each.companion(setup, Role("weights", 0), image)
-            yield image.info, SampledImage(partial(read_window, image, weights), image.info.shape)
+            flat = each.companion(setup, Role("noise_from", 0), image)
+            noise = noise_source(setup.recipe.steps[0], image, flat, image.part)
+            read = partial(read_window, image, weights)
+            yield image.info, SampledImage(read, image.info.shape, noise)
 
 
 def _measure(setup: Setup, pooled: type[Pooled], inputs: Sequence[Assignment]) -> Pooled | None:

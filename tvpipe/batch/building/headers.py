@@ -10,7 +10,7 @@ from tvpipe.core import ImageError
 from tvpipe.image import ImageInfo, Shape, Tiling
 from tvpipe.readers import ImageFile
 from tvpipe.steps import Recipe
-from tvpipe.tiles import choose_tile
+from tvpipe.tiles import area_in, check_noise_file, choose_tile
 
 _SMALL_SAMPLES = 2**20
 
@@ -44,11 +44,13 @@ def check_header(setup: Setup, assignment: Assignment, image: ImageFile) -> None
         return
     for step in setup.recipe.steps:
         step.check_image(image.info)
+        area_in(step.noise_area, image.info, image.part)
     image = replace(image, part=())
     for role in assignment.companions:
         companion = assignment.companion(setup, role, image)
         assert companion is not None
-        _check_companion(f"{companion.role} {companion.location}", companion.info, image.info)
+        check = check_noise_file if role.kind == "noise_from" else _check_companion
+        check(f"{companion.role} {companion.location}", companion.info, image.info)
 
 
 def _check_companion(role: str, companion: ImageInfo, image: ImageInfo) -> None:

@@ -16,7 +16,7 @@ from tvpipe.image import ImageInfo, Shape, Source, Tiling
 from tvpipe.legacy import was_read_alike
 from tvpipe.outputs import Draft, Tally, examine, sweep_draft
 from tvpipe.readers import ImageFile
-from tvpipe.tiles import COPIED, Job, compare, copy
+from tvpipe.tiles import COPIED, Job, compare, copy, noise_source
 from tvpipe.writers import LABELS, Damaged, Format, Pyramid, publish_ome_zarr
 
 
@@ -106,7 +106,9 @@ class ImageStages:
         step = step.model_copy(update={"data_range": step.data_range or image.data_range})
         tiling, ledger = Tiling(image.shape, sink.tile), self.draft.ledger(f"step{number}")
         shared = None if number else self.setup.collection
-        return Job(step, source, sink, sink.info, tiling, ledger, companions, self.name, shared)
+        noise = noise_source(step, source, companions.pop("noise_from", None), self.image.part)
+        job = Job(step, source, sink, sink.info, tiling, ledger, companions, self.name, shared)
+        return replace(job, noise_alone=noise)
 
     def _readable_companion(self, role: Role, tile: Shape) -> Stages[Source | None]:
         is_copied = self.image.info.labels is not None

@@ -123,7 +123,7 @@ class Assignment:
         plain = replace(plain, axes=like.axes) if same_axes else plain
         # One plane may serve every frame and slice.
         cut = (each for each in like.part if plain.info.shape[AXES.index(each.axis)] > 1)
-        return replace(plain, part=tuple(cut)) if like.part else plain
+        return replace(plain, part=tuple(cut)) if like.part and role.kind != "noise_from" else plain
 
     def record(self, setup: Setup, **values: Any) -> Record:
         source, settings = str(self.source.location), setup.settings

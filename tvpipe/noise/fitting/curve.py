@@ -98,6 +98,12 @@ class _Blocks:
     def __len__(self) -> int:
         return len(self.least)
 
+    def means_of(self, others: list[np.ndarray], stride: int) -> np.ndarray:
+        """Average other planes over the same blocks."""
+        sums = (_by_block(np.add, each, stride) for each in others if min(each.shape) >= _SIDE)
+        pairs = zip(sums, self.corners, strict=True)
+        return np.concatenate([each[tuple(at.T // stride)] for each, at in pairs]) / _SIDE**2
+
     def spectra(self, centre: float, spread: float) -> tuple[np.ndarray, np.ndarray]:
         """Return the first coefficients of (value − centre) / spread, and the rest's energy."""
         first, rest = np.empty((len(self), 32), np.float32), np.empty(len(self), np.float32)
@@ -242,6 +248,8 @@ def measure(windows: Windows) -> NoiseCurve:
     least, most = ((each - centre) / spread for each in (blocks.least, blocks.most))
     energy = np.sum(ramps**2, axis=0) + rest + np.einsum("ij->i", high)
     spike_free = np.square(np.maximum(most - means, means - least)) <= _CREST**2 / _SIDE**2 * energy
+    if lights := [plane for w in windows if w.light is not None for plane in w.light[0]]:
+        means = (blocks.means_of(lights, stride) - centre) / spread
     low = (_own_ramps(ramps, _SIDE // stride) + rest) / _LOW_COUNT
     if spike_free.mean() > 0.5 and not spike_free.all():
         means, low, high = (each.compress(spike_free, axis=0) for each in (means, low, high))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from math import sqrt
 
 import numpy as np
 
@@ -9,10 +10,19 @@ from tvpipe.image import Shape
 from tvpipe.noise.fitting import curve as noise_curve
 from tvpipe.noise.fitting import levels, spectrum, tails
 from tvpipe.noise.fitting.curve import NoiseCurve
-from tvpipe.noise.fitting.floors import LEVEL_WEIGHTS, floors_of
-from tvpipe.noise.fitting.levels import LevelMap
+from tvpipe.noise.fitting.floors import Floors
 from tvpipe.noise.fitting.model import NoiseModel
+from tvpipe.noise.fitting.scales import Grain, Scales
 from tvpipe.noise.sampling import SIDE, Blocks, Windows, mean_over
+
+_AS_MUCH = 0.8
+"""The white estimate is good to a fifth of the variance. It stands if the grain has less."""
+_LEVEL_BANDS = 1.5
+"""In pure white noise, no band of a floor is this many times another."""
+_WELL_ABOVE = 1.5
+"""Grain of this many times the noise's deviation is plain to see in the result."""
+_ALONE = 0.85
+"""Noise with this share of the image's deviation leaves a picture of half its own or less."""
 
 
 def _if_channels_are_equal(windows: Windows) -> np.ndarray | None:
@@ -43,54 +53,53 @@ def white_model(windows: Windows) -> NoiseModel:
     return NoiseModel(curves, _if_channels_are_equal(windows))
 
 
-def _mean_variance(curves: Sequence[NoiseCurve], blocks: Blocks) -> float:
-    pairs = zip(curves, blocks.means.T, strict=True)
+def _mean_variance(model: NoiseModel, blocks: Blocks) -> float:
+    pairs = zip(model.curves, blocks.means.T, strict=True)
     return float(np.mean([curve.at(means) for curve, means in pairs]))
 
 
-def _with_levels(
-    model: NoiseModel, blocks: Blocks, found: tuple[LevelMap, np.ndarray]
-) -> NoiseModel:
-    """The curves were measured where the noise is least. They keep only their ratios."""
-    level_map, variance = found
+def believed_model(scales: Scales, floors: Floors) -> NoiseModel:
+    """Describe a sample that holds nothing but noise."""
+    model = spectrum.coloured(floors, scales.all_of(floors))
+    if floors.bands[1:].max() < _LEVEL_BANDS * floors.bands[1:].min():
+        return replace(model, spectrum=spectrum.between_channels(floors))
+    return model
+
+
+def with_spectrum(white: NoiseModel, scales: Scales, floors: Floors) -> tuple[NoiseModel, bool]:
+    """Extend the white model. Say also whether single blocks can show the noise's level."""
+    blocks, (grain, whole) = floors.blocks, scales.grain(floors)
+    model = spectrum.coloured(floors, grain) if grain and grain.variance else None
+    if grain and model and _mean_variance(model, blocks) > _AS_MUCH * _mean_variance(white, blocks):
+        is_alone = _mean_variance(model, blocks) > (_ALONE * blocks.deviation) ** 2
+        model = replace(model, alone=is_alone)
+        return _with_grain_left(model, floors, whole), grain.is_gaussian
+    shared = spectrum.between_channels(floors) if white.spectrum is None else white.spectrum
+    model = replace(white, spectrum=shared, heavy_tailed=tails.is_heavy_tailed(floors))
+    return _with_grain_left(model, floors, whole), True
+
+
+def _with_grain_left(model: NoiseModel, floors: Floors, grain: Grain | None) -> NoiseModel:
+    if not (grain and grain.variance):
+        return model
+    whole = spectrum.coloured(floors, grain)
+    noise, left = (sqrt(_mean_variance(each, floors.blocks)) for each in (model, whole))
+    is_seen = left > _WELL_ABOVE * noise
+    return replace(model, left=left * whole.grain) if is_seen else model
+
+
+def with_levels(model: NoiseModel, blocks: Blocks, extent: Shape) -> NoiseModel:
+    """The curves were measured where the noise is least. Under a map, only their ratios stay."""
+    by_block = levels.block_levels(blocks, model.grey_spectrum)
     shares = np.array([np.mean(curve.variance) for curve in model.curves])
     mixing = np.eye(len(shares)) if model.spectrum is None else model.spectrum.mean(axis=(0, 1))
     grey = np.sqrt(shares) @ mixing @ np.sqrt(shares) / len(shares)
-    if grey <= 0:
+    if grey <= 0 or not (found := levels.measure(blocks, *by_block, model.is_coloured, extent)):
         return model
-    bins = np.array_split(np.argsort(blocks.brightness), 12)
+    level_map, variance = found
+    bins = np.array_split(np.argsort(blocks.brightness), SIDE)
     means = np.array([blocks.means[rows].mean(axis=0) for rows in bins])
     variances = np.array([variance[rows].mean() for rows in bins]) / grey
     pairs = zip(means.T, shares, strict=True)
     curves = [NoiseCurve.through(mean, variances * share) for mean, share in pairs]
     return replace(model, curves=curves, levels=level_map)
-
-
-def refined_model(
-    model: NoiseModel, windows: Windows, blocks: Blocks, extent: Shape | None, volume: bool
-) -> NoiseModel:
-    """Extend the white model to the whole one. `extent` is the image's size in t, z, y and x."""
-    if model.photons:
-        return model
-    floors, white_variance = floors_of(blocks), _mean_variance(model.curves, blocks)
-    if volume:
-        model = replace(model, slices=spectrum.between_slices(windows))
-
-    found = spectrum.coloured(blocks, floors) if spectrum.is_coloured(blocks, floors) else None
-    if found:
-        model = replace(model, doubted=max(1 / found.believed, 1))
-    # The white estimate stands where it finds as much. Texture's own spectrum proves nothing.
-    gain = np.average(found.grey, weights=LEVEL_WEIGHTS) if found and found.believed >= 1 else 0.8
-    if found and gain * _mean_variance(found.curves, blocks) > 0.8 * white_variance:
-        model = replace(model, curves=found.curves, spectrum=found.cross, alone=found.alone)
-        if not found.pure:
-            return model
-        by_place = extent and levels.measure(blocks, found.grey, levels.COLOURED, extent)
-    else:
-        if model.spectrum is None and len(model.curves) > 1:
-            shared = spectrum.between_channels(blocks, floors)
-            model = replace(model, spectrum=None if shared is None else shared[None, None])
-        is_heavy = spectrum.is_flat(floors) and tails.is_heavy_tailed(blocks, floors)
-        model = replace(model, heavy_tailed=is_heavy)
-        by_place = extent and levels.measure(blocks, np.ones((SIDE, SIDE)), levels.WHITE, extent)
-    return _with_levels(model, blocks, by_place) if by_place else model

@@ -1,23 +1,49 @@
-"""The flattest blocks at each intensity, and how much they look like noise alone.
+"""The flattest blocks at each intensity, at one scale. Noise is a floor under every block."""
 
-Noise is a floor under every block. Texture can be one too, but it has edges, so it is not
-Gaussian, and its level wanders, so that there is always a flatter block.
-"""
-
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
+from typing import Any, Literal
 
 import numpy as np
 
-from tvpipe.noise.sampling import RADIUS, SIDE, Blocks
+from tvpipe.noise.sampling import RADIUS, SHADING, SIDE, TINY, Blocks
 
-LEVEL_WEIGHTS = (RADIUS > 1.5) * (RADIUS < 9) * RADIUS
-"""A block's level is weighted to the frequencies whose noise decides λ."""
+Known = Literal["all noise", "speckle", "rician", None]
+"""The blocks may be known to hold only noise, or noise of a law that is not Gaussian."""
+
 ODD = np.indices((SIDE, SIDE)).sum(axis=0) % 2
+_EDGES = SHADING * 2 ** (np.arange(9) / 2)
+BANDS = np.array([(low < RADIUS) & (high >= RADIUS) for low, high in pairwise(_EDGES)])
+"""Eight bands of half an octave each hold all the frequencies above the shading."""
+_BAND_MEANS = BANDS / BANDS.sum(axis=(1, 2), keepdims=True)
+_OCTAVE_OF_BAND = np.log2(np.einsum("bij,ij", _BAND_MEANS, RADIUS))
+_LEVEL_WEIGHTS = (RADIUS > SHADING) * (RADIUS < SIDE / 2 + 1) * RADIUS
+"""A block's level is weighted to the frequencies whose noise decides λ, up to half of Nyquist's."""
 
-_BLOCKS_A_BIN = 300
+_BLOCKS_A_BIN = 400
+"""A full pool then has six intensities, and a floor of a tenth of the blocks still has 40."""
+_SEEDS = 8
+"""A floor grows from so many of the flattest blocks, whose mean is good to 5%."""
+_ENOUGH_BLOCKS = 120
+"""The mean of so many squares is good to an eighth, and their median kurtosis to 0.03."""
 _CLUSTER = 1.5
-"""Nineteen in twenty blocks of pure noise lie below this multiple of their mean."""
+"""Blocks of white noise lie below this multiple of their mean, by two standard deviations."""
+_PURE_KURTOSIS = 3.05
+"""This is five standard errors above the median for Gaussian noise."""
+
+_PURE_SHARE = 0.45
+"""A Gaussian floor that holds this share of its blocks is pure. Fitted on the noise set."""
+_ABOVE_PURE = 1.3
+"""No floor counts as more than this many times the loudest pure one. Fitted on the noise set."""
+_ABOVE_LOWEST = 4.0
+"""If none is pure, none counts as more than this many times the least. Fitted on the noise set."""
+_WIDE = 0.25
+"""Floors that hold less than this share of the blocks count for less. Fitted on the noise set."""
+
+
+def some_of(rows: np.ndarray) -> np.ndarray:
+    return rows[:: len(rows) // _ENOUGH_BLOCKS + 1]
 
 
 @dataclass(frozen=True)
@@ -27,82 +53,63 @@ class Floor:
     """This mask is [block, 2]: whether a block's even coefficients are used, and its odd ones."""
     energy: np.ndarray
     """This is the mean of each coefficient."""
-    unevenness: float
-    """The flattest blocks are this much quieter than noise of one level would make them."""
-    excess_kurtosis: float = 0.0
-    believed: float = 1.0
-    """This is the part of its energy that is taken for noise."""
-
-    @property
-    def impurity(self) -> float:
-        """It is under 0.2 for Gaussian noise of one level. Texture and JPEG give 0.5 or more."""
-        return self.unevenness + self.excess_kurtosis
+    share: float
+    """This part of the blocks of its intensity lies on it."""
 
     @cached_property
     def level(self) -> float:
-        return float(np.average(self.energy, weights=LEVEL_WEIGHTS))
-
-    @property
-    def weight(self) -> float:
-        """Return how much it counts when the floors' spectra are averaged."""
-        return len(self.rows) * self.believed**4
+        return float(np.average(self.energy, weights=_LEVEL_WEIGHTS))
 
 
-def _lowest_cluster(power: np.ndarray) -> np.ndarray:
-    kept = power <= np.sort(power)[max(len(power) // 50, 4)]
-    for _ in range(5):
-        before = power[kept]
-        kept |= power < _CLUSTER * before.sum() / len(before)
-        if np.count_nonzero(kept) == len(before):
-            break
+def lowest_cluster(values: np.ndarray, ratio: float) -> np.ndarray:
+    """Mark the least values, and all that lie below `ratio` times the mean of those marked."""
+    kept = values <= np.sort(values)[:_SEEDS][-1]
+    while (more := ~kept & (values < ratio * values[kept].mean())).any():
+        kept |= more
     return np.asarray(kept)
 
 
-def _floor(blocks: Blocks, rows: np.ndarray, halves: np.ndarray) -> Floor:
-    """Half the coefficients choose the blocks and the others are measured, so there is no bias."""
-    counts = np.stack([_lowest_cluster(half) for half in halves], axis=1)
+def _floor(blocks: Blocks, rows: np.ndarray, counts: np.ndarray) -> Floor:
     used = counts.any(axis=1)
     shares = (counts[used] / counts.sum(axis=0)).astype(np.float32).T.copy()
     even, odd = np.einsum("hn,nij->hij", shares, blocks.energy.take(rows[used], 0)).astype(float)
-    # Under noise, the very flattest blocks are no quieter in their other half than the rest.
-    fewest = max(8, int(used.sum()) // 16)
-    lowest = sum(b[np.argsort(a)[:fewest]].mean() for a, b in (halves, halves[::-1]))
-    plateau = lowest / (halves[1, counts[:, 0]].mean() + halves[0, counts[:, 1]].mean())
-    energy = np.where(ODD, odd, even) + 1e-30
-    return Floor(rows[used], counts[used], energy, 0.8 * max(1 - plateau, 0))
+    energy = np.where(ODD, odd, even) + TINY
+    # The blocks' means were taken out, so their slopes stand for them.
+    energy[0, 0] = (energy[0, 1] + energy[1, 0]) / 2
+    return Floor(rows[used], counts[used], energy, float(used.mean()))
 
 
-def _excess_kurtoses(blocks: Blocks, chosen: list[np.ndarray]) -> list[float]:
-    """Say how far from Gaussian each choice of blocks is. One pass serves them all."""
-    some = [rows[:: len(rows) // 80 + 1] for rows in chosen]
-    both = np.stack([blocks.kurtosis(np.concatenate(some), binning) for binning in (1, 2)])
-    parts = np.split(both, np.cumsum(list(map(len, some)))[:-1], axis=1)
-    # Each is counted from its median for Gaussian noise, and scaled to a like scatter.
-    excess = np.maximum([np.median(part, axis=1) - (2.95, 2.85) for part in parts], 0) @ (0.5, 1)
-    return list(excess.tolist())
+class Floors:
+    def __init__(self, blocks: Blocks, known: Known = None) -> None:
+        all_noise = known == "all noise"
+        count = 1 if all_noise else max(round(len(blocks) / _BLOCKS_A_BIN), 1)
+        # Half the coefficients choose the blocks and the others are measured, so there is no bias.
+        halves = [blocks.power(_LEVEL_WEIGHTS * half) for half in (ODD, 1 - ODD)]
+        self.blocks, self.each = blocks, list[Floor]()
+        for rows in np.array_split(np.argsort(blocks.brightness, kind="stable"), count):
+            chosen = np.stack([lowest_cluster(half[rows], _CLUSTER) for half in halves], axis=1)
+            self.each.append(_floor(blocks, rows, chosen | all_noise))
+        levels, shares = np.array([(floor.level, floor.share) for floor in self.each]).T
+        kurtoses = np.array([np.median(blocks.kurtosis(some_of(f.rows))) for f in self.each])
 
+        # Noise varies with intensity, but at some intensities there is nothing but texture.
+        pure = levels[(kurtoses < _PURE_KURTOSIS) & (shares > _PURE_SHARE)]
+        pure = np.quantile(levels, [1 / 4]) if known == "speckle" else pure
+        limit = _ABOVE_PURE * pure.max() if len(pure) else _ABOVE_LOWEST * levels.min()
+        self.levels = np.minimum(levels, limit)
+        self._weights = np.square(self.levels / levels) * shares
+        self.level = float(np.exp(np.log(self.levels).mean()))
+        self.kurtosis = float(self.pooled(kurtoses))
+        self.width = min(1 / float(self.pooled(1 / shares)) / _WIDE, 1)
+        """It is 1 if many blocks lie on the floors. Among texture there is always a flatter one."""
 
-def floors_of(blocks: Blocks) -> list[Floor]:
-    halves = np.stack([blocks.power(LEVEL_WEIGHTS * half) for half in (ODD, 1 - ODD)])
-    count = int(np.clip(len(blocks) // _BLOCKS_A_BIN, 1, 6))
-    bins = np.array_split(np.argsort(blocks.brightness, kind="stable"), count)
-    found = [_floor(blocks, rows, halves[:, rows]) for rows in bins]
-    excesses = _excess_kurtoses(blocks, [floor.rows for floor in found])
-    found = [replace(floor, excess_kurtosis=excesses[i]) for i, floor in enumerate(found)]
-    # Noise varies with intensity, and so does texture. A floor may exceed another by much if it
-    # looks more like noise than that one, and hardly at all if it looks less so.
-    levels, impurities = np.array([(floor.level, floor.impurity) for floor in found]).T
-    leeway = np.interp(impurities - impurities[:, None], (-0.25, 0, 0.6), np.log((1.1, 3, 16)))
-    limits = np.min(levels * np.exp(leeway), axis=1)
-    shares = (min(limit / floor.level, 1) for floor, limit in zip(found, limits, strict=True))
-    return [replace(floor, believed=share) for floor, share in zip(found, shares, strict=True)]
+        shape = self.pooled([floor.energy / floor.level for floor in self.each])
+        self.density = shape * self.level * (blocks.unit * blocks.scale) ** 2
+        """White noise of variance v in the image has v here, at every frequency and scale."""
+        self.bands = np.einsum("bij,ij", _BAND_MEANS, self.density)
+        apart = _OCTAVE_OF_BAND[2:] - _OCTAVE_OF_BAND[:-2]
+        self.falls = 10 * np.log10(self.bands[:-2] / self.bands[2:]) / apart
+        """The density falls by so many decibels in the octave above each band."""
 
-
-def pooled(floors: list[Floor], values: list) -> np.ndarray:
-    return np.asarray(np.average(values, 0, [floor.weight for floor in floors]))
-
-
-def believed_rows(floors: list[Floor]) -> np.ndarray:
-    """Return some of the blocks that are mostly noise."""
-    rows = np.concatenate([floor.rows for floor in floors if floor.believed > 0.5])
-    return rows[:: len(rows) // 150 + 1]
+    def pooled(self, values: Any) -> np.ndarray:
+        return np.asarray(np.average(values, 0, self._weights))

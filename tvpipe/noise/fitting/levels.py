@@ -2,17 +2,43 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from math import log, prod
 from typing import Any
 
 import numpy as np
 
 from tvpipe.image import Shape
-from tvpipe.noise.sampling import RADIUS, SIDE, Blocks, Window
+from tvpipe.noise.sampling import RADIUS, SHADING, SIDE, Blocks, Window
 
 _BLOCKS_A_CELL = 14
+"""The median level of so many blocks is good to 2% in σ, if they do not overlap."""
 _MOST_CELLS = 32
 _RANGE = (1 / 8, 4)
+"""Weights beyond these would slow the solver by more than they gain."""
+_FEWEST_PURE = 3
+"""A median of fewer blocks does not outvote one of texture."""
+_SAME_SHAPE = 1.5
+"""The halves of a block of noise differ by less than this factor: three standard deviations."""
+_MOST_KURTOSIS = 3.5
+"""Nineteen in twenty blocks of Gaussian noise have less."""
+
+_SIGNIFICANT = 10.0
+"""Only frequencies within this factor of the strongest count. Fitted on the noise set."""
+_PURE_SHARE = 0.2
+"""In a cell with fewer pure blocks, texture passed by chance. Fitted on the noise set."""
+_WHITE_RATIO = 1.8
+"""White noise is uneven if cells differ by this, beyond intensity. Fitted on the noise set."""
+_WHITE_COVERAGE = 0.12
+"""White noise must be seen by itself in this share of the cells. Fitted on the noise set."""
+_COLOURED_RATIO = 6.0
+"""Texture passes for coloured noise, so its cells must differ by this. Fitted on the noise set."""
+_COLOURED_COVERAGE = 0.6
+"""It must be seen by itself in this share of them. Fitted on the noise set."""
+_SMOOTH = 0.6
+"""A quadratic must also explain this share of how they differ. Fitted on the noise set."""
+_VARYING = 0.08
+"""Along an axis, cells' means that deviate by less are level. Fitted on the noise set."""
 
 
 @dataclass(frozen=True)
@@ -38,18 +64,6 @@ class LevelMap:
                 steps *= (place - before).astype(np.float32).reshape(-1, *[1] * (3 - axis))
                 values = np.add(steps, values.take(before, axis), out=steps)
         return np.broadcast_to(values, shape)
-
-
-@dataclass(frozen=True)
-class Demands:
-    ratio: float
-    """The variances of the loudest and the quietest cells must differ by this factor."""
-    coverage: float
-    """The noise must be seen alone in this share of the cells."""
-
-
-WHITE, COLOURED = Demands(1.8, 0.12), Demands(3, 0.7)
-"""Texture can pass for coloured noise, and seldom for white."""
 
 
 def _grid(most: Sequence[int], blocks: int) -> Shape:
@@ -86,18 +100,36 @@ def _spread_out(values: np.ndarray) -> np.ndarray:
     return np.asarray(sums[0] / sums[1])
 
 
-def _block_levels(blocks: Blocks, spectrum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def block_levels(blocks: Blocks, spectrum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each block's log variance, and whether its spectrum has the shape of the noise's."""
     texture = 1 / np.maximum(RADIUS, 1) ** 2 / spectrum
-    used = RADIUS > 1.5
+    used = (RADIUS > SHADING) & (spectrum * _SIGNIFICANT > spectrum[RADIUS > SHADING].max())
     clear = used & (texture <= np.median(texture[used]))
+    if not (used & ~clear).any():
+        return np.zeros(len(blocks)), np.zeros(len(blocks), bool)
     parts = (clear, used & ~clear)
     best, rest = (blocks.power(part / spectrum) * np.mean(1 / spectrum[part]) for part in parts)
     leak = texture[clear].mean() / texture[used & ~clear].mean()
-    pure = np.abs(np.log(rest / best)) < log(1.5)
+    pure = np.abs(np.log(rest / best)) < log(_SAME_SHAPE)
     # The figure of any other block is only an upper limit.
-    variance = np.where(pure, (best - leak * rest) / (1 - leak), best)
-    return np.log(np.maximum(variance, best / 4) * blocks.unit**2), pure
+    variance = np.where(
+        pure, np.maximum(best - leak * rest, best * (1 - leak) / 4) / (1 - leak), best
+    )
+    return np.log(variance * blocks.unit**2), pure
+
+
+def _ratio(logs: np.ndarray) -> float:
+    """Compare the loudest cells with the quietest, less one in fourteen at each end."""
+    return float(np.exp(np.ptp(np.quantile(logs, (0.07, 0.93)))))
+
+
+def _explained(logs: np.ndarray) -> float:
+    """Return the share of the known cells' variance that a quadratic in their places explains."""
+    known = np.isfinite(logs)
+    factors = [np.ones(np.count_nonzero(known)), *np.nonzero(known)]
+    terms = np.array([a * b for a, b in combinations_with_replacement(factors, 2)]).T
+    rest = logs[known] - terms @ np.linalg.lstsq(terms, logs[known])[0]
+    return float(1 - rest.var() / logs[known].var())
 
 
 class _Fit:
@@ -110,12 +142,10 @@ class _Fit:
         self.grid = _grid(most, len(blocks))
         places = (blocks.places * self.grid / extent).astype(int)
         self.cells = np.ravel_multi_index(tuple(places.T), self.grid)
-        # The more blocks a cell has, the more of its texture passes for noise by chance.
         sizes, pures = (np.bincount(self.cells, each, prod(self.grid)) for each in (None, pure))
-        self.has_enough = pures >= np.maximum(sizes // 5, 3)
+        self.has_enough = pures >= np.maximum(np.floor(sizes * _PURE_SHARE), _FEWEST_PURE)
 
     def _by_cell(self, values: np.ndarray) -> np.ndarray:
-
         found = _quantiles(self.cells[self.pure], values[self.pure], prod(self.grid))
         return np.where(self.has_enough, found, np.nan).reshape(self.grid)
 
@@ -125,7 +155,9 @@ class _Fit:
 
     def _by_intensity(self, values: np.ndarray) -> np.ndarray:
         ranks = np.argsort(np.argsort(self.brightness[self.pure]))
-        bins = int(np.clip(len(ranks) // 25, 1, 16))
+        bins = int(
+            np.clip(len(ranks) // (2 * _BLOCKS_A_CELL), 1, SIDE if self.brightness.any() else 1)
+        )
         groups = ranks * bins // len(ranks)
         x, y = (_quantiles(groups, each[self.pure], bins) for each in (self.brightness, values))
         return np.asarray(np.interp(self.brightness, x, y))
@@ -133,19 +165,20 @@ class _Fit:
     def is_seen(self) -> bool:
         return bool(np.isfinite(self._by_cell(self.levels)).any())
 
-    def meets(self, demands: Demands) -> bool:
-        if self.pure.sum() < 30:
+    def is_uneven(self, is_coloured: bool) -> bool:
+        seen = np.isfinite(cells := self._by_cell(self.levels))
+        coverage = _COLOURED_COVERAGE if is_coloured else _WHITE_COVERAGE
+        if np.count_nonzero(seen) < max(coverage * len(np.unique(self.cells)), 4):
             return False
+        if is_coloured:
+            return _ratio(cells[seen]) > _COLOURED_RATIO and _explained(cells) > _SMOOTH
         values = self.levels - self._by_intensity(self.levels)
-        left = self._by_cell(values)
-        covered = np.isfinite(left).sum() >= max(demands.coverage * len(np.unique(self.cells)), 4)
         # Texture can hide how quiet a cell is, but not that it is quieter than the others.
         darkest, brightest = np.quantile(self.brightness[self.pure], (0.1, 0.9))
         comparable = (self.brightness >= darkest) & (self.brightness <= brightest)
         limits = self._limits(np.where(comparable, values, np.inf))
-        quieter = np.isnan(left) & (limits < -log(demands.ratio) * 1.5)
-        left = np.append(left[np.isfinite(left)], limits[quieter])
-        return bool(covered and np.ptp(np.quantile(left, (0.07, 0.93))) > log(demands.ratio))
+        quieter = ~seen & (limits < -log(_WHITE_RATIO * _SAME_SHAPE))
+        return _ratio(np.append(self._by_cell(values)[seen], limits[quieter])) > _WHITE_RATIO
 
     def parts(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the part of each cell, and that of each block's intensity."""
@@ -164,20 +197,19 @@ class _Fit:
 def _varies(logs: np.ndarray, axis: int) -> bool:
     """Say whether it varies by more than the scatter of single cells, or of their means."""
     means = np.moveaxis(logs, axis, 0).reshape(logs.shape[axis], -1).mean(axis=1)
-    return bool(logs.std(axis).mean() > 0.2 or means.std() > 0.08)
+    return bool(logs.std(axis).mean() > 2.5 * _VARYING or means.std() > _VARYING)
 
 
 def measure(
-    blocks: Blocks, spectrum: np.ndarray, demands: Demands, extent: Shape
+    blocks: Blocks, levels: np.ndarray, pure: np.ndarray, is_coloured: bool, extent: Shape
 ) -> tuple[LevelMap, np.ndarray] | None:
-    """Return the map, and the variance of each block's `grey` where the map is 1."""
-    levels, pure = _block_levels(blocks, spectrum)
+    """From `block_levels`, give the map, and the variance of each block where the map is 1."""
     most = (*extent[:2], *(length // SIDE // 3 * 2 for length in extent[2:]))
-    if not _Fit(blocks, levels, pure, extent, most).meets(demands):
+    if not _Fit(blocks, levels, pure, extent, most).is_uneven(is_coloured):
         return None
-    pure[pure] = blocks.kurtosis(np.flatnonzero(pure)) < 3.5
+    pure[pure] = blocks.kurtosis(np.flatnonzero(pure)) < _MOST_KURTOSIS
     fit = _Fit(blocks, levels, pure, extent, most)
-    if not fit.meets(demands):
+    if not fit.is_uneven(is_coloured):
         return None
     found, curve = fit.parts()
     # Cells are better spent on the axes along which the level does vary.

@@ -9,7 +9,7 @@ between channels.
 
 import base64
 import io
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import sqrt
 from typing import Annotated
 
@@ -19,7 +19,7 @@ from pydantic import PlainSerializer, PlainValidator
 from tvpipe.image import Shape
 from tvpipe.noise.fitting.curve import NoiseCurve
 from tvpipe.noise.fitting.levels import LevelMap
-from tvpipe.noise.sampling import SIDE, Arrays, Window, Windows, constant, mean_over
+from tvpipe.noise.sampling import SIDE, TINY, Arrays, Window, Windows, constant, mean_over
 
 
 def _as_text(array: np.ndarray) -> str:
@@ -43,8 +43,8 @@ class NoiseModel:
     """This is the correlation between slices 1, 2, … apart."""
     levels: LevelMap | None = None
     heavy_tailed: bool = False
-    doubted: float = 1.0
-    """The noise is this many times stronger, if what was taken for texture is noise too."""
+    left: float = 0.0
+    """If grain well above the noise was taken for texture, this is its deviation times its size."""
     alone: bool = False
     """Correlated noise is nearly all that the image holds, so it may be the picture itself."""
     given: tuple[float, ...] = ()
@@ -54,7 +54,7 @@ class NoiseModel:
     def kinds(self) -> list[str]:
         if self.given:
             return []
-        correlated = self.slices or (self.spectrum is not None and len(self.spectrum) > 1)
+        correlated = self.slices or self.is_coloured
         traits = {
             "correlated" if correlated else "white": True,
             "shared": self.spectrum is not None and not correlated,
@@ -63,6 +63,29 @@ class NoiseModel:
             "counts": bool(self.photons),
         }
         return [name for name, present in traits.items() if present]
+
+    @property
+    def is_coloured(self) -> bool:
+        return self.spectrum is not None and len(self.spectrum) > 1
+
+    @property
+    def grey_spectrum(self) -> np.ndarray:
+        """Return the spectrum of the channels' sum, with a mean of 1."""
+        if self.spectrum is None or not self.is_coloured:
+            return np.ones((SIDE, SIDE))
+        deviations = np.sqrt([np.mean(curve.variance) for curve in self.curves])
+        grey = np.einsum("ijab,a,b->ij", self.spectrum, deviations, deviations).clip(min=TINY)
+        return np.asarray(grey / grey.mean())
+
+    def of_channel(self, index: int) -> "NoiseModel":
+        own = slice(index, index + 1)
+        spectrum = None if self.spectrum is None else self.spectrum[..., own, own]
+        return replace(self, curves=self.curves[own], spectrum=spectrum)
+
+    @property
+    def grain(self) -> float:
+        """Return the size of the noise's grain, in pixels. White noise enlarged by k has k."""
+        return sqrt(np.square(self.grey_spectrum).mean())
 
     @property
     def photons(self) -> list[tuple[float, float]]:

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from tvpipe.noise.fitting.floors import Floor, believed_rows
-from tvpipe.noise.sampling import Blocks, Windows
+from tvpipe.noise.fitting.floors import Floors, some_of
+from tvpipe.noise.sampling import Windows
 
 
-def is_heavy_tailed(blocks: Blocks, floors: list[Floor]) -> bool:
+def is_heavy_tailed(floors: Floors) -> bool:
     """Say whether flat blocks have spikes both ways. Photons give them one way, and edges none."""
-    values = blocks.pixels[believed_rows(floors), 0]
+    if floors.falls[2:].max() > 3:
+        return False
+    values = floors.blocks.pixels[some_of(np.concatenate([f.rows for f in floors.each])), 0]
     around = values[:, :-2, 1:-1] + values[:, 2:, 1:-1] + values[:, 1:-1, :-2] + values[:, 1:-1, 2:]
     spikes = (values[:, 1:-1, 1:-1] - around / 4).reshape(len(values), -1)
     spikes /= spikes.std(axis=1, keepdims=True) + 1e-30

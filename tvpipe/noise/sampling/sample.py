@@ -1,6 +1,6 @@
 """What a step asks of the noise, and the bounded sample of windows that is drawn to answer it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise, product
@@ -15,6 +15,9 @@ from tvpipe.noise.sampling.window import Window
 
 _Read = Callable[[Region], Window]
 _Places = Sequence[tuple[_Read, Region]]
+
+_RUN_PIXELS = 200_000
+"""The runs have so many pixels in each plane: enough for 800 blocks, and few enough to read."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Survey:
     """The given sigmas are the means of noise whose variance is proportional to the signal."""
     white: bool = False
     """Only the variance by intensity is fitted."""
+    law: Literal["additive", "speckle", "rician", "any"] = "additive"
+    """Under "any", speckle is looked for, and so is the floor of Rician noise."""
     flags: bool = True
     drawings: bool = True
     impulses: Literal["absent", "possible", "expected"] = "possible"
@@ -47,18 +52,26 @@ class Sample:
     windows: list[Window]
     pool: Pool
     """It covers more of the image than the windows do."""
+    runs: Sequence[Window] = ()
+    """Each has three or more frames or slices that follow each other, along its z axis."""
+    noise: "Sample | None" = None
+    """This one is of something that is known to hold only noise."""
 
     @classmethod
     def of(cls, windows: list[Window]) -> "Sample":
-        pool = Pool(sum(window.pixels[0].size for window in windows))
-        for window in windows:
-            pool.add(window)
-        return cls(windows, pool)
+        return cls(windows, Pool.of(windows))
+
+    def changed(self, change: Callable[[Window], Window]) -> "Sample":
+        """Its pool is drawn anew, from the windows alone."""
+        sample, runs = Sample.of([*map(change, self.windows)]), [*map(change, self.runs)]
+        return replace(sample, runs=runs, noise=self.noise and self.noise.changed(change))
 
 
 class SampledImage(NamedTuple):
     read: _Read
     shape: Shape
+    noise: "SampledImage | None" = None
+    """This holds the same noise, and nothing else."""
 
 
 def _stretches(length: int, size: int, count: int) -> list[slice]:
@@ -104,20 +117,50 @@ def _content(window: Window) -> float:
     return float(np.sqrt(contrast))
 
 
-def draw(read: _Read, shape: Shape, survey: Survey, density: int = 1) -> Sample:
+def draw(image: SampledImage, survey: Survey, density: int = 1) -> Sample:
     """Take the whole image if it is small enough, or else windows spread over it."""
-    places = [(read, each) for each in _candidates(shape, survey.volume, survey.pixels, density)]
-    closer = partial(draw, read, shape, survey, 16) if density == 1 else None
-    return _pick(places, survey, closer)
+    regions = _candidates(image.shape, survey.volume, survey.pixels, density)
+    closer = partial(draw, image, survey, 16) if density == 1 else None
+    sample = _pick([(image.read, each) for each in regions], survey, closer)
+    if image.noise:
+        return replace(sample, noise=draw(image.noise, replace(survey, favours_content=False)))
+    is_fitted = not (survey.sigmas or survey.white)
+    return replace(sample, runs=[*_runs(image, sample.windows)] if is_fitted else ())
+
+
+def _runs(image: SampledImage, windows: Sequence[Window]) -> Iterator[Window]:
+    """Follow some of the windows through three frames, or else through three slices."""
+    frames, channels, depth, *_ = image.shape
+    step = sum(each.pixels[0, 0].size for each in windows) // _RUN_PIXELS + 1
+    for window in windows[::step] if max(frames, depth) >= 3 else ():
+        if window.pixels.shape[1] >= 3:
+            yield replace(window, weights=None)
+            continue
+        (t, z, y, x), (height, width) = window.corner, window.pixels.shape[2:]
+        t, z = (min(t, frames - 3), z) if frames >= 3 else (t, min(z, depth - 3))
+        plane = slice(y, y + min(height, _RUN_PIXELS // width + 1)), slice(x, x + width)
+        starts = [(t + i, z) if frames >= 3 else (t, z + i) for i in range(3)]
+        regions = [
+            (slice(i, i + 1), slice(0, channels), slice(j, j + 1), *plane) for i, j in starts
+        ]
+        three = [_counted(image.read, each) for each in regions]
+        pixels = np.concatenate([each.pixels for each in three], axis=1)
+        lacking = [each.missing for each in three if each.missing is not None]
+        missing = np.broadcast_to(np.any(lacking, axis=0), pixels.shape) if lacking else None
+        yield Window(pixels, missing, corner=window.corner)
 
 
 def draw_across(images: Sequence[SampledImage], survey: Survey) -> Sample:
     """Draw from several images, each of which offers about as many windows."""
     random, places, most = np.random.default_rng(0), [], max(256 // len(images), 8)
-    for read, shape in images:
+    for read, shape, _ in images:
         regions = _candidates(shape, survey.volume, survey.pixels // len(images), 1)
         places += [(read, regions[i]) for i in np.sort(random.permutation(len(regions))[:most])]
-    return _pick(places, survey)
+    sources, evenly = (
+        [each.noise for each in images if each.noise],
+        replace(survey, favours_content=False),
+    )
+    return replace(_pick(places, survey), noise=draw_across(sources, evenly) if sources else None)
 
 
 def _counted(read: _Read, region: Region) -> Window:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -21,6 +22,8 @@ class Window:
     """It starts here in the image, in t, z, y and x."""
     inverse_level: np.ndarray | None = None
     """This is the inverse of the noise's level, where λ follows that."""
+    light: np.ndarray | None = None
+    """If the pixels hold the noise by itself, this is the picture that it came with."""
 
     def select(self, channels: Sequence[int]) -> "Window":
         first, count = channels[0], len(channels)
@@ -31,7 +34,10 @@ class Window:
         weights = self.weights
         weights = weights if weights is None or len(weights) == 1 else weights[index]
         missing = missing if missing is not None and missing.any() else None
-        return replace(self, pixels=self.pixels[index], missing=missing, weights=weights)
+        light = None if self.light is None else self.light[index]
+        return replace(
+            self, pixels=self.pixels[index], missing=missing, weights=weights, light=light
+        )
 
     def known(self, values: np.ndarray) -> np.ndarray:
         return values.ravel() if self.missing is None else values[~self.missing]
@@ -42,6 +48,20 @@ class Window:
         if self.missing is not None:
             planes[self.missing[0]] = np.nan
         return iter(planes)
+
+    def halved(self) -> "Window":
+        """Bin it by 2×2, which leaves white noise white. One missing pixel spoils its bin."""
+        height, width = (length // 2 * 2 for length in self.pixels.shape[2:])
+        corners = [np.s_[..., y:height:2, x:width:2] for y, x in np.ndindex(2, 2)]
+        quarter = np.result_type(self.pixels.dtype, np.float32).type(1 / 4)
+        with np.errstate(invalid="ignore"):
+            pixels, light, missing = (
+                None if values is None else reduce(np.add, (values[c] * quarter for c in corners))
+                for values in (self.pixels, self.light, self.missing)
+            )
+        assert pixels is not None
+        missing = None if missing is None else missing > 0
+        return Window(pixels, missing, corner=self.corner, light=light)
 
     def local_means(self) -> np.ndarray:
         """Average over 3×3 pixels. A missing pixel counts as the window's mean."""
@@ -93,6 +113,14 @@ def spread_of(windows: Windows) -> float:
     """Return the largest range of known values in any one window."""
     known = (window.known(window.pixels) for window in windows)
     return max((float(each.max()) - float(each.min()) for each in known if each.size), default=0.0)
+
+
+def patches(planes: np.ndarray, side: int = 8) -> np.ndarray:
+    """Cut planes into squares that do not overlap, as [square, y, x]."""
+    rows, columns = (length // side for length in planes.shape[-2:])
+    whole = planes[..., : rows * side, : columns * side]
+    grid = whole.reshape(*planes.shape[:-2], rows, side, columns, side)
+    return grid.swapaxes(-3, -2).reshape(-1, side, side)
 
 
 def constant(planes: np.ndarray) -> np.ndarray:

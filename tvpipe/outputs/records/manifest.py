@@ -61,6 +61,7 @@ class Line(TypedDict):
     tv: NotRequired[str | None]
     stiffness: NotRequired[list[float | None] | None]
     series_name: NotRequired[str | None]
+    looks: NotRequired[list[float | None] | None]
 
 
 class RecordState(TypedDict, total=False):

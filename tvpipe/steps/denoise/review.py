@@ -9,7 +9,7 @@ import numpy as np
 
 from tvpipe.image import Region, Source, grow, within
 from tvpipe.noise import IMPULSE_REACH, Measurement, measure_noise, repair
-from tvpipe.noise.sampling import Survey, Window, draw, without_flags
+from tvpipe.noise.sampling import SampledImage, Survey, Window, draw, without_flags
 from tvpipe.steps.denoise.settings import DenoiseSettings
 from tvpipe.tiles import read_window
 from tvpipe.tuning import Choice, SharedChoice, tune
@@ -24,10 +24,12 @@ class DenoiseReview:
 
     def assumed_sigmas(self) -> list[float]:
         settings = self.settings
+        if self.record["noise"] == "speckle":
+            return []
         if settings.lam and settings.data_term.is_quadratic:
             # A tuned λ is about the data range over σ.
             return [self.record["data_range"] / each for each in settings.lam]
-        if settings.sigma or settings.spans_collection:
+        if settings.sigma or settings.noise_from or settings.spans_collection:
             return [each for each in self.record["sigma"] or () if each is not None]
         return []
 
@@ -40,7 +42,7 @@ class DenoiseReview:
         info = self.source.info
 
         def measured(survey: Survey) -> Measurement:
-            return measure_noise(draw(self._read, info.shape, survey), info, survey)
+            return measure_noise(draw(SampledImage(self._read, info.shape), survey), info, survey)
 
         return tune(self.settings, info, measured, True, self.collection)
 

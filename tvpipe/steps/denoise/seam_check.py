@@ -51,7 +51,7 @@ def check_tile(job: DenoiseJob, choice: Choice, rounds: dict[int, int], index: i
         own = faces(index, group)
         theirs = {side: its for side, tile in around.items() if own and (its := faces(tile, group))}
         checked.excess.append(seams.excess(own, theirs, model.regulariser, model.z_scale))
-        if choice.has_bound and note.least_weight:
+        if model.data_term.has_bound and note.least_weight and not choice.treats_impulses:
             tol = model.method.tol or model.data_term.tolerance(model.method.solver, 0)
             error = tol * model.data_range / min(model.lam)
             for side, step in seams.steps(own, theirs).items():

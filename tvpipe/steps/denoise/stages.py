@@ -22,7 +22,7 @@ def warnings_for(job: DenoiseJob, choice: Choice, account: Account) -> list[str]
         found.append(advice.flagged(account.flag))
     if account.largest < choice.suspected / 100:
         found.append(advice.unchanged(choice.suspected))
-    if settings.lam and settings.data_term.is_quadratic:
+    if settings.lam and settings.data_term.is_quadratic and not choice.speckled:
         found += account.range_warnings(settings.lam, choice.models[0].data_range)
     if any(levels.rounded_away for levels in account.channels.values()):
         found.append(advice.ROUNDED_AWAY)

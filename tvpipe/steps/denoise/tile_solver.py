@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tvpipe.core import Outcome, advice
+from tvpipe.core import ImageError, Outcome, advice
 from tvpipe.image import Region, Shape, grow, strips, within
-from tvpipe.noise import repair
+from tvpipe.noise import repair, without_zeros
 from tvpipe.noise.sampling import Window, without_flags
 from tvpipe.solvers import Gap, Model, Solution, seams, solve
 from tvpipe.steps.denoise.seam_check import DenoiseJob, neighbours
@@ -50,6 +50,7 @@ class TileSolver:
             noise_curve=[curves.get(c) for c in channels] if curves else None,
             noise_kind=", ".join(choice.kinds) or None,
             noise_level=[levels.get(c) for c in channels] if levels else None,
+            looks=[choice.looks.get(c) for c in channels] if choice.looks else None,
             halo=self.halo if neighbours(job, self.choice, 0) else 0,
             warnings=choice.warnings + tiles.warnings,
         )
@@ -68,7 +69,10 @@ class TileSolver:
         for_seams = max((_SEAM_WIDTH / job.tiling.tile[axis] for axis, _ in sides), default=0)
         share = max(1 - for_seams, 0.7) / 2**self.round
         read = job.read(region)
-        window = without_flags(read, self.choice.plausible)
+        flagged = without_flags(read, self.choice.plausible)
+        if job.settings.noise == "speckle":
+            _refuse_negatives(flagged.select(job.info.colour_channels))
+        window = without_zeros(flagged, speckled) if (speckled := self.choice.speckled) else flagged
         repaired, replaced = repair(window, self.choice.impulses)
         replaced, before = replaced[inner[1:]], window.pixels[inner]
         result, note, faces = before.astype(job.result.dtype), TileNote(), seams.Faces()
@@ -81,6 +85,8 @@ class TileSolver:
                 to_round = job.rounds and before.dtype.kind == "f"
                 if u is not None or channel in self.choice.impulses or to_round:
                     values = repaired.pixels[inner][channel].copy() if u is None else u[place]
+                    if solution and (floor := self.choice.floors.get(channel)):
+                        values = floor.removed(values, tuple(core[i].start for i in (0, 2, 3, 4)))
                     exact = sampled_rows(values, skip) if job.rounds and solution else None
                     if job.info.photometry.premultiplied and job.info.alpha:
                         # No colour may come to outshine its alpha.
@@ -96,7 +102,7 @@ class TileSolver:
             if solution and solution.gap:
                 found = seams.faces_of(solution.state, sides)
                 faces |= {f"{group}.{name}": values for name, values in found.items()}
-        repairs = Account(repaired=int(np.count_nonzero(replaced)), flag=_a_flag(read, window))
+        repairs = Account(repaired=int(np.count_nonzero(replaced)), flag=_a_flag(read, flagged))
         note.account = (note.account or Account()) + repairs
         return result, note, faces
 
@@ -112,8 +118,9 @@ class TileSolver:
         if copied or (part.missing is not None and part.missing[every].all()):
             note.gaps.append(Gap())
             return None
-        if model.data_term.is_for_counts and part.known(part.pixels).min() < 0:
-            note.warnings = [advice.negative_counts(model.data_term.noise_name)]
+        is_nonnegative = model.data_term.is_for_counts or self.choice.floors
+        if is_nonnegative and part.known(part.pixels).min() < 0:
+            note.warnings = [advice.negative_counts(self.choice.noise_name)]
         problem = model.problem(part.pixels, part.missing, part.weights, core, part.inverse_level)
         if problem.weights is not None:
             note.least_weight = min(note.least_weight, float(problem.weights[every].min()))
@@ -123,6 +130,14 @@ class TileSolver:
         note.converged &= solution.converged
         note.gaps.append(solution.gap)
         return solution
+
+
+def _refuse_negatives(window: Window) -> None:
+    if (least := window.known(window.pixels).min(initial=0)) < 0:
+        raise ImageError(
+            f"it has negative values, such as {least:.4g}, and speckle has none: if they are "
+            "decibels, leave out --noise speckle; if they mark missing pixels, give --nodata"
+        )
 
 
 def _a_flag(read: Window, marked: Window) -> int | float | None:

@@ -1,0 +1,159 @@
+"""Find the scale at which the floor is noise.
+
+Resampled, zero-filled or demosaiced noise was white once. So at some scale its floor is Gaussian
+and level, and above that it falls away. A picture's density keeps rising towards coarser scales.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from tvpipe.noise.fitting.floors import BANDS, Floors, Known, some_of
+from tvpipe.noise.sampling import Pool
+
+_COARSEST = 8
+"""A window of 128 pixels holds one block at this scale."""
+_FEWEST_BLOCKS = 32
+"""With fewer blocks that do not overlap, the fall in an octave is not good to a decibel."""
+_GAUSSIAN = 2.9
+"""This is the median of `Blocks.kurtosis` for Gaussian noise, by simulation."""
+_PICTURE_RISE = 4
+"""A picture's density goes as the inverse square of frequency, so an octave adds this factor."""
+_LAST = len(BANDS) - 3
+"""The finest octave starts at this band."""
+
+_NEGLIGIBLE = 14.0
+"""A band this many times below the strongest holds only rounding. Fitted on the noise set."""
+_ALIKE = 1.2
+"""Octaves whose falls differ by fewer decibels are equally white. Fitted on the noise set."""
+_STEEPEST = 10.0
+"""Terrain and smooth shading fall by this many decibels an octave. Fitted on the noise set."""
+_EXCESS = 0.4
+"""Noise has a kurtosis within this of Gaussian, and never twice as far. Fitted on the noise set."""
+_SKEW = 0.15
+"""Stars and grains are more skewed than this, at every intensity. Fitted on the noise set."""
+_MARGIN = 1.4
+"""Too low a plateau costs more than too high a one, so it is raised. Fitted on the noise set."""
+_FAINT = 0.27
+"""Grain under this share of the picture's deviation is faint. Fitted on the noise set."""
+_FADING = 4.0
+"""Belief in stronger grain falls as this power of its variance. Fitted on the noise set."""
+_QUIETED = 1.2
+"""A camera quiets its flattest blocks by at least this factor. Fitted on the noise set."""
+
+
+@dataclass(frozen=True)
+class Grain:
+    """It is the finest floor, cut off at a plateau: what rises above that is the picture."""
+
+    density: np.ndarray
+    believed: float = 1.0
+    """The noise is this multiple of it."""
+    is_gaussian: bool = True
+
+    @property
+    def variance(self) -> float:
+        return self.believed * float(self.density.mean())
+
+
+class _Plateau(NamedTuple):
+    proof: float = 0.0
+    density: float = 0.0
+    gaussian: float = 0.0
+
+
+def _whitest(floors: Floors) -> int:
+    """Return the band at which the most level octave starts; of several alike, the finest."""
+    # The lowest band has only two coefficients, which is too few to go by.
+    ends = floors.bands[3:]
+    falls = np.abs(floors.falls[1 : np.flatnonzero(ends * _NEGLIGIBLE > ends.max())[-1] + 2])
+    return 1 + int(np.flatnonzero(falls <= falls.min() + _ALIKE)[-1])
+
+
+def _noise_share(fall: float) -> float:
+    """Split an octave into white noise and picture, by its fall in decibels."""
+    return float(np.clip((_PICTURE_RISE - 10 ** (fall / 10)) / (_PICTURE_RISE - 1), 0, 1))
+
+
+class Scales:
+    """It has the floors of a group of channels at each scale, and finds them only when asked."""
+
+    def __init__(
+        self, pool: Pool, channels: Sequence[int], limits: np.ndarray, known: Known = None
+    ) -> None:
+        self._pool, self._channels, self._limits, self._known = pool, channels, limits, known
+        blocks = pool.blocks(channels, limits)
+        self.finest = Floors(blocks, known) if blocks else None
+
+    def _coarser(self) -> Iterator[Floors]:
+        pool = self._pool
+        while pool.scale < _COARSEST:
+            pool = pool.halved
+            blocks = pool.blocks(self._channels, self._limits)
+            if not blocks or len(blocks) < _FEWEST_BLOCKS * blocks.overlap:
+                return
+            yield Floors(blocks, self._known)
+
+    @cached_property
+    def _skew(self) -> float:
+        """Rayleigh noise and photons are skewed only where it is dark."""
+        finest = self.finest
+        return min(finest.blocks.skew(some_of(each.rows)) for each in finest.each) if finest else 0
+
+    def _gaussianity(self, floors: Floors) -> float:
+        """Binning makes anything more nearly Gaussian, so more is asked at a coarser scale."""
+        if self._known and floors is self.finest:
+            return 1.0
+        excess = abs(floors.kurtosis - _GAUSSIAN) * floors.blocks.scale / _EXCESS
+        skew = self._skew / _SKEW if not self._known and excess < 2 else 0
+        return float(np.clip(2 - max(excess, skew), 0, 1))
+
+    def _plateau(self, scales: Iterable[Floors]) -> _Plateau:
+        """Go to coarser scales until a level, Gaussian octave is in view, or only picture is."""
+        best = _Plateau()
+        for floors in scales:
+            band, gaussian = _whitest(floors), self._gaussianity(floors)
+            # Lattices and fringes rise to a peak, as noise does not.
+            share = _noise_share(max(floors.falls[band], -floors.falls[1:].min()))
+            if band < _LAST:
+                density = _MARGIN * share * floors.bands[band]
+                best = max(best, _Plateau(gaussian * share, density, gaussian))
+            if (1 < band < _LAST and gaussian == 1) or not (gaussian or floors is self.finest):
+                break
+        return best
+
+    def all_of(self, finest: Floors) -> Grain:
+        """Take it all for noise, but for a shading that rises above the next scale's floor."""
+        return Grain(np.minimum(finest.density, next(self._coarser(), finest).bands.max()))
+
+    def grain(self, finest: Floors) -> tuple[Grain | None, Grain | None]:
+        """Return the grain that is taken for noise, if any, and all the grain that there may be."""
+        band, falls = _whitest(finest), finest.falls
+        is_white = band == _LAST
+        if is_white and _noise_share(falls[0]) > 1 / 2:
+            return None, None
+        plateau = self._plateau(chain([finest], self._coarser()))
+        believed = plateau.gaussian**2 * finest.width
+        proved = Grain(np.minimum(finest.density, plateau.density), believed, plateau.gaussian == 1)
+        if is_white:
+            # Whatever filtered a coarser grain would have filtered this white noise too.
+            return None, proved
+        if falls[band] > _STEEPEST or falls[band:].max() < falls[1 : band + 1].min() + _ALIKE:
+            return (proved if plateau.density > finest.bands[0] else None), None
+        whole = Grain(np.minimum(finest.density, finest.bands[band]), finest.width)
+        faint = self._faint(finest, whole, plateau.proof)
+        return max(proved, faint, key=lambda each: each.variance), whole
+
+    def _faint(self, finest: Floors, whole: Grain, proof: float) -> Grain:
+        """A camera's filters and JPEG leave noise that is Gaussian at no scale. But it is faint."""
+        room = (_FAINT * finest.blocks.deviation) ** 2 / float(whole.density.mean())
+        # The more sparse the filters left the noise of flat blocks, the more of it they took.
+        hidden = _QUIETED * max(finest.kurtosis / _GAUSSIAN, 1) ** 2
+        likely = min(hidden, room) * min(room, 1) ** (_FADING - 1)
+        likely -= proof * max(likely - 1, 0)
+        is_gaussian = likely > 1 / 2 and self._gaussianity(finest) == 1
+        return replace(whole, believed=whole.believed * likely, is_gaussian=is_gaussian)

@@ -1,0 +1,121 @@
+"""Speckle multiplies the signal, so it is even in the logarithm, and is measured there."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tvpipe.data_terms import Speckle
+from tvpipe.noise.sampling import Window, Windows, patches
+from tvpipe.solvers import rough_fill
+
+_MOST_PATCHES = 3000
+_FEWEST_PATCHES = 60
+"""Five intensities then have a dozen each."""
+_INTENSITIES = (0, 0.1, 0.3, 0.7, 0.9, 1)
+"""The patches are binned at these quantiles, so that the darkest and brightest have their own."""
+_RAYLEIGH = 0.64
+"""This is the deviation of the logarithm of one look's amplitude, and so of air in MRI."""
+_NEAR = 1.25
+"""Tissue at a signal of 1.5 σ has that deviation over this."""
+_LEAST_RANGE = 2
+"""Over a smaller ratio of intensities, such noise may as well be Rician."""
+_STEEPEST = 0.25
+"""In the logarithm, roughness goes as intensity to the power 0 for speckle, and −½ for photons."""
+_LEAST_SIGMA = 0.1
+"""This is the speckle of 100 looks. Weaker noise gains nothing from the logarithm."""
+_MOST_SCATTER = 1.5
+"""The quartiles of speckle's roughness differ by a factor of 1.25 to 1.4; a picture's by more."""
+_MOST_NEGATIVE = 0.01
+"""Subtracting thermal noise leaves a few negative values. Other noise leaves many."""
+_LIFT = 0.75
+"""The lift is this times the skew squared over σ. At one look, 0.5 and 1 do as well."""
+
+
+@dataclass(frozen=True)
+class Tail:
+    """It describes the dark tail of one channel's logarithm."""
+
+    skew: float = 0.0
+    lift: float = 0.0
+    narrowing: float = 1.0
+    """Lifting the tail leaves this share of the deviation."""
+
+    def looks(self, sigma: float) -> tuple[float, bool]:
+        """Return their number, and whether the channel holds amplitudes and not intensities.
+
+        The logarithm of L looks has the variance ψ₁(L), or a quarter of that for an amplitude.
+        Its skew depends on L alone, and so tells which it is.
+        """
+        from scipy.special import polygamma
+
+        counts = np.geomspace(1e6, 1e-2, 2000)
+        variances, either = polygamma(1, counts), np.array([1, 4]) * sigma**2
+        skews = np.interp(either, variances, polygamma(2, counts) / variances**1.5)
+        nearer = int(np.abs(skews - self.skew).argmin())
+        return float(np.interp(either[nearer], variances, counts)), bool(nearer)
+
+
+def without_zeros(window: Window, channels: Collection[int]) -> Window:
+    """What has no logarithm becomes missing."""
+    dark = np.zeros(window.pixels.shape, bool)
+    for channel in channels:
+        dark[channel] = window.pixels[channel] <= 0
+    if not dark.any():
+        return window
+    return replace(window, missing=dark if window.missing is None else dark | window.missing)
+
+
+def logarithm(window: Window, tails: Mapping[int, Tail]) -> Window:
+    """Give those channels as the solver will see them."""
+    window = without_zeros(window, tails)
+    pixels = window.pixels.astype(np.result_type(window.pixels.dtype, np.float32))
+    for channel, tail in tails.items():
+        own, missing = pixels[channel : channel + 1], window.select([channel]).missing
+        own[...] = Speckle((tail.lift,)).to_domain(
+            own if missing is None else rough_fill(own, missing)
+        )
+    return replace(window, pixels=pixels)
+
+
+def _log_patches(windows: Windows) -> np.ndarray:
+    """Return some of the first channel's patches that vary, and have a logarithm throughout."""
+    most = _MOST_PATCHES // len(windows) + 1
+    each = (patches(np.stack(list(window.planes()))) for window in windows)
+    found = np.concatenate([own[:: len(own) // most + 1] for own in each])
+    if np.count_nonzero(found < 0) > _MOST_NEGATIVE * found.size:
+        return found[:0]
+    found = found[(found > 0).all(axis=(1, 2))]
+    return np.asarray(np.log(found[np.ptp(found, axis=(1, 2)) > 0]))
+
+
+def is_proportional(windows: Windows) -> bool:
+    """Say whether the first channel has one strong roughness in the logarithm, dark or bright."""
+    logs = _log_patches(windows)
+    if len(logs) < _FEWEST_PATCHES or np.quantile(logs.std(axis=(1, 2)), 1 / 4) < _LEAST_SIGMA:
+        return False
+    roughness = np.abs(np.diff(np.diff(logs, axis=1), axis=2)).mean(axis=(1, 2))
+    lower, upper = np.quantile(roughness, (1 / 4, 3 / 4))
+    if not 0 < upper < _MOST_SCATTER * lower:
+        return False
+    means = logs.mean(axis=(1, 2))
+    bins = np.split(np.argsort(means), [int(len(logs) * each) for each in _INTENSITIES[1:-1]])
+    x, y = np.array([(np.median(means[rows]), np.median(roughness[rows])) for rows in bins]).T
+    is_like_air = abs(np.log(np.median(logs.std(axis=(1, 2))) / _RAYLEIGH)) < np.log(_NEAR)
+    is_wide = np.ptp(x) > np.log(_LEAST_RANGE) or not is_like_air
+    return bool(is_wide and y.all() and np.ptp(np.log(y)) < _STEEPEST * np.ptp(x))
+
+
+def measure_tail(windows: Windows) -> Tail:
+    """Measure it for the first channel, in the patches that the picture does not swell."""
+    logs = _log_patches(windows)
+    if len(logs) < _FEWEST_PATCHES:
+        return Tail()
+    variances = logs.var(axis=(1, 2))
+    logs = logs[variances < 2 * np.quantile(variances, 1 / 4)]
+    logs -= logs.mean(axis=(1, 2), keepdims=True)
+    sigma = float(logs.std())
+    skew = float(np.mean(logs**3)) / sigma**3
+    lift = _LIFT * min(skew, 0) ** 2 / sigma
+    lifted = Speckle((lift,)).to_domain(np.exp(logs[None]))[0]
+    return Tail(skew, lift, float(np.sqrt(lifted.var(axis=(1, 2)).mean())) / sigma)
