@@ -14,12 +14,8 @@ _FEWEST_PATCHES = 60
 """Five intensities then have a dozen each."""
 _INTENSITIES = (0, 0.1, 0.3, 0.7, 0.9, 1)
 """The patches are binned at these quantiles, so that the darkest and brightest have their own."""
-_RAYLEIGH = 0.64
-"""This is the deviation of the logarithm of one look's amplitude, and so of air in MRI."""
-_NEAR = 1.25
-"""Tissue at a signal of 1.5 σ has that deviation over this."""
 _LEAST_RANGE = 2
-"""Over a smaller ratio of intensities, such noise may as well be Rician."""
+"""Over a smaller ratio of intensities, an amplitude of one look may as well be Rician noise."""
 _STEEPEST = 0.25
 """In the logarithm, roughness goes as intensity to the power 0 for speckle, and −½ for photons."""
 _LEAST_SIGMA = 0.1
@@ -98,12 +94,14 @@ def is_proportional(windows: Windows) -> bool:
     lower, upper = np.quantile(roughness, (1 / 4, 3 / 4))
     if not 0 < upper < _MOST_SCATTER * lower:
         return False
-    means = logs.mean(axis=(1, 2))
+    # Of Gamma noise, this mean is independent of the roughness.
+    means = np.log(np.exp(logs).mean(axis=(1, 2)))
     bins = np.split(np.argsort(means), [int(len(logs) * each) for each in _INTENSITIES[1:-1]])
     x, y = np.array([(np.median(means[rows]), np.median(roughness[rows])) for rows in bins]).T
-    is_like_air = abs(np.log(np.median(logs.std(axis=(1, 2))) / _RAYLEIGH)) < np.log(_NEAR)
-    is_wide = np.ptp(x) > np.log(_LEAST_RANGE) or not is_like_air
-    return bool(is_wide and y.all() and np.ptp(np.log(y)) < _STEEPEST * np.ptp(x))
+    if not (y.all() and np.ptp(np.log(y)) < _STEEPEST * np.ptp(x)):
+        return False
+    looks, is_amplitude = measure_tail(windows).looks(float(np.median(logs.std(axis=(1, 2)))))
+    return bool(np.ptp(x) > np.log(_LEAST_RANGE) or not (is_amplitude and looks < 2))
 
 
 def measure_tail(windows: Windows) -> Tail:

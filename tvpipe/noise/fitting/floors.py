@@ -34,10 +34,9 @@ _PURE_KURTOSIS = 3.05
 
 _PURE_SHARE = 0.45
 """A Gaussian floor that holds this share of its blocks is pure. Fitted on the noise set."""
-_ABOVE_PURE = 1.3
-"""No floor counts as more than this many times the loudest pure one. Fitted on the noise set."""
-_ABOVE_LOWEST = 4.0
-"""If none is pure, none counts as more than this many times the least. Fitted on the noise set."""
+_LEEWAY = 1.3
+"""A floor counts as at most this many times the loudest pure one, or if none is pure, their
+harmonic mean. Fitted on the noise set."""
 _WIDE = 0.25
 """Floors that hold less than this share of the blocks count for less. Fitted on the noise set."""
 
@@ -93,10 +92,9 @@ class Floors:
         kurtoses = np.array([np.median(blocks.kurtosis(some_of(f.rows))) for f in self.each])
 
         # Noise varies with intensity, but at some intensities there is nothing but texture.
-        pure = levels[(kurtoses < _PURE_KURTOSIS) & (shares > _PURE_SHARE)]
-        pure = np.quantile(levels, [1 / 4]) if known == "speckle" else pure
-        limit = _ABOVE_PURE * pure.max() if len(pure) else _ABOVE_LOWEST * levels.min()
-        self.levels = np.minimum(levels, limit)
+        is_pure = (kurtoses < _PURE_KURTOSIS) & (shares > _PURE_SHARE) & (known != "speckle")
+        usual = levels[is_pure].max() if is_pure.any() else 1 / np.mean(1 / levels)
+        self.levels = np.minimum(levels, _LEEWAY * usual)
         self._weights = np.square(self.levels / levels) * shares
         self.level = float(np.exp(np.log(self.levels).mean()))
         self.kurtosis = float(self.pooled(kurtoses))

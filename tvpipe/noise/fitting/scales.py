@@ -4,10 +4,10 @@ Resampled, zero-filled or demosaiced noise was white once. So at some scale its 
 and level, and above that it falls away. A picture's density keeps rising towards coarser scales.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import chain
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from math import log10
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +15,8 @@ import numpy as np
 from tvpipe.noise.fitting.floors import BANDS, Floors, Known, some_of
 from tvpipe.noise.sampling import Pool
 
-_COARSEST = 8
-"""A window of 128 pixels holds one block at this scale."""
+_SCALES = (1, 2, 4, 8)
+"""A window of 128 pixels holds one block at the last of these."""
 _FEWEST_BLOCKS = 32
 """With fewer blocks that do not overlap, the fall in an octave is not good to a decibel."""
 _GAUSSIAN = 2.9
@@ -40,10 +40,8 @@ _MARGIN = 1.4
 """Too low a plateau costs more than too high a one, so it is raised. Fitted on the noise set."""
 _FAINT = 0.27
 """Grain under this share of the picture's deviation is faint. Fitted on the noise set."""
-_FADING = 4.0
-"""Belief in stronger grain falls as this power of its variance. Fitted on the noise set."""
-_QUIETED = 1.2
-"""A camera quiets its flattest blocks by at least this factor. Fitted on the noise set."""
+_FADING = 3.0
+"""Belief falls as this power of how much too strong or steep it is. Fitted on the noise set."""
 
 
 @dataclass(frozen=True)
@@ -86,17 +84,24 @@ class Scales:
         self, pool: Pool, channels: Sequence[int], limits: np.ndarray, known: Known = None
     ) -> None:
         self._pool, self._channels, self._limits, self._known = pool, channels, limits, known
-        blocks = pool.blocks(channels, limits)
-        self.finest = Floors(blocks, known) if blocks else None
+        self._at = cache(self._floors_at)
+        self.finest = self._at(1)
 
-    def _coarser(self) -> Iterator[Floors]:
+    def _floors_at(self, scale: int) -> Floors | None:
         pool = self._pool
-        while pool.scale < _COARSEST:
+        while pool.scale < scale:
             pool = pool.halved
-            blocks = pool.blocks(self._channels, self._limits)
-            if not blocks or len(blocks) < _FEWEST_BLOCKS * blocks.overlap:
+        blocks = pool.blocks(self._channels, self._limits)
+        if blocks and (scale == 1 or len(blocks) >= _FEWEST_BLOCKS * blocks.overlap):
+            return Floors(blocks, self._known)
+        return None
+
+    def _each(self) -> Iterator[Floors]:
+        """Yield them from fine to coarse, for as long as there are enough blocks."""
+        for scale in _SCALES:
+            if not (floors := self._at(scale)):
                 return
-            yield Floors(blocks, self._known)
+            yield floors
 
     @cached_property
     def _skew(self) -> float:
@@ -112,10 +117,10 @@ class Scales:
         skew = self._skew / _SKEW if not self._known and excess < 2 else 0
         return float(np.clip(2 - max(excess, skew), 0, 1))
 
-    def _plateau(self, scales: Iterable[Floors]) -> _Plateau:
+    def _plateau(self) -> _Plateau:
         """Go to coarser scales until a level, Gaussian octave is in view, or only picture is."""
         best = _Plateau()
-        for floors in scales:
+        for floors in self._each():
             band, gaussian = _whitest(floors), self._gaussianity(floors)
             # Lattices and fringes rise to a peak, as noise does not.
             share = _noise_share(max(floors.falls[band], -floors.falls[1:].min()))
@@ -128,7 +133,7 @@ class Scales:
 
     def all_of(self, finest: Floors) -> Grain:
         """Take it all for noise, but for a shading that rises above the next scale's floor."""
-        return Grain(np.minimum(finest.density, next(self._coarser(), finest).bands.max()))
+        return Grain(np.minimum(finest.density, (self._at(2) or finest).bands.max()))
 
     def grain(self, finest: Floors) -> tuple[Grain | None, Grain | None]:
         """Return the grain that is taken for noise, if any, and all the grain that there may be."""
@@ -136,7 +141,7 @@ class Scales:
         is_white = band == _LAST
         if is_white and _noise_share(falls[0]) > 1 / 2:
             return None, None
-        plateau = self._plateau(chain([finest], self._coarser()))
+        plateau = self._plateau()
         believed = plateau.gaussian**2 * finest.width
         proved = Grain(np.minimum(finest.density, plateau.density), believed, plateau.gaussian == 1)
         if is_white:
@@ -150,10 +155,12 @@ class Scales:
 
     def _faint(self, finest: Floors, whole: Grain, proof: float) -> Grain:
         """A camera's filters and JPEG leave noise that is Gaussian at no scale. But it is faint."""
+        gaussian, fall = self._gaussianity(finest), finest.falls[_whitest(finest)]
         room = (_FAINT * finest.blocks.deviation) ** 2 / float(whole.density.mean())
         # The more sparse the filters left the noise of flat blocks, the more of it they took.
-        hidden = _QUIETED * max(finest.kurtosis / _GAUSSIAN, 1) ** 2
-        likely = min(hidden, room) * min(room, 1) ** (_FADING - 1)
+        hidden = max(finest.kurtosis / _GAUSSIAN, 1) ** 2
+        # A floor that is Gaussian was not filtered so, and if it is steep it is tissue or terrain.
+        level = min((_STEEPEST - fall) / (_STEEPEST - 10 * log10(_PICTURE_RISE)), 1) ** gaussian
+        likely = min(hidden, room) * (min(room, 1) * level) ** _FADING
         likely -= proof * max(likely - 1, 0)
-        is_gaussian = likely > 1 / 2 and self._gaussianity(finest) == 1
-        return replace(whole, believed=whole.believed * likely, is_gaussian=is_gaussian)
+        return Grain(whole.density, whole.believed * likely, gaussian == 1 and likely > 1 / 2)
