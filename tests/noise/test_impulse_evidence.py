@@ -2,12 +2,15 @@
 
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image, ImageDraw, ImageFont
 from scipy.ndimage import gaussian_filter
 from skimage import data
 
 import tvpipe
 from tests.support.helpers import add_noise, psnr, to_uint8
+from tvpipe.noise.impulses import find_evidence
+from tvpipe.noise.sampling import Window
 
 Y, X = np.mgrid[:192, :192]
 CELLS = np.hypot(Y % 48 - 24, X % 48 - 24) < 14
@@ -61,6 +64,34 @@ def test_dots_in_every_colour_are_stars_however_many(density):
     assert kept.repaired == 0
     assert np.mean((kept.image - ground)[dots]) > 0.9 * light.mean()
     assert tvpipe.denoise(to_uint8(faults), channel_axis=-1).repaired > 0.9 * dots.sum()
+
+
+def has_impulses(band, nodata=None):
+    pixels = band[None, None]
+    found = find_evidence([Window(pixels, None if nodata is None else pixels == nodata)], 0)
+    return bool(found.density or found.random_valued)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_clouds_of_one_pixel_are_kept_and_the_same_values_strewn_evenly_are_impulses(seed):
+    random = np.random.default_rng(seed)
+    ground = add_noise(60 + 50 * np.sin(X[:80, :80] / 15), 2, seed)
+    weather = gaussian_filter(random.normal(size=ground.shape), 2)
+    clouds = random.random(ground.shape) < np.where(weather > 0.08, 0.15, 0.01)
+    strewn = random.permutation(clouds.ravel()).reshape(ground.shape)
+    values = random.integers(0, 256, ground.shape)
+    assert not has_impulses(to_uint8(np.where(clouds, values, ground)))
+    assert has_impulses(to_uint8(np.where(strewn, values, ground)))
+
+
+@pytest.mark.parametrize("nodata", [None, 0])
+@pytest.mark.parametrize("factor", [6, 10, 12, 16])
+def test_an_overview_of_a_cloudy_scene_has_no_impulses(shared_data, factor, nodata):
+    scene = tifffile.imread(shared_data / "scenes" / "RGB2.byte.tif")
+    for offset in range(factor):
+        overview = scene[offset::factor, offset::factor]
+        assert not any(has_impulses(overview[..., band], nodata) for band in range(3))
+    assert tvpipe.denoise(overview, channel_axis=-1, nodata=nodata).repaired == 0
 
 
 @pytest.mark.parametrize("saturated", [False, True])

@@ -14,7 +14,21 @@ IMPULSE_REACH = 8
 """No pixel farther away than this decides whether a pixel is faulty."""
 
 _COMMON = 0.003
-"""From this density, faults often touch each other, and the picture's own strokes."""
+"""From this density, faults often touch each other, and the picture's own strokes.
+Fitted on the impulse set."""
+_INK_PIXELS = 13 * 13
+"""`outliers.unmark_print` looks for ink in this many pixels."""
+_INK_TOLERANCE = 0.12
+"""Ink differs from a dot by at most this share of its jump. Fitted on the impulse set."""
+_LEAST_INK = 2.5
+"""A stroke has more pixels than this. Fitted on the impulse set."""
+_INK_ERRORS = 4.5
+"""Other impulses may exceed their expected ink by this many standard errors.
+Fitted on the impulse set."""
+_FAULT_SIGMAS = 2.0
+"""A pixel within this many deviations of its filling is left. Fitted on the impulse set."""
+_SOLID_BY_CHANCE = 2e-6
+"""By design, impulses form a solid block about twice in a megapixel at most."""
 
 # Blocks, smallest first, that count as truly black or saturated: rows, columns, and how many
 # pixels may be of the opposite extreme.
@@ -58,11 +72,12 @@ class Impulses:
             outliers.mark_isolated(scaled, self.sigma / spread, self.least_jump / spread, found)
         if self.isolated >= _COMMON:
             outliers.mark_pairs(scaled, self.least_jump / spread, found)
-        # More ink than other impulses would put in the 13×13 pixels around; if they are common,
-        # only of the very same value.
-        chance = 169 * max(self.pepper, self.salt, self.isolated)
-        tolerance = 0.12 if self.density < _COMMON else 0.0
-        outliers.unmark_print(scaled, tolerance, 2.5 + chance + 4.5 * chance**0.5, found)
+        # If other impulses are common, only ink of the very same value counts.
+        chance = _INK_PIXELS * max(self.pepper, self.salt, self.isolated)
+        tolerance = _INK_TOLERANCE if self.density < _COMMON else 0.0
+        outliers.unmark_print(
+            scaled, tolerance, _LEAST_INK + chance + _INK_ERRORS * chance**0.5, found
+        )
         return found
 
 
@@ -70,7 +85,7 @@ def _solid(same: np.ndarray, extreme: np.ndarray, density: float) -> np.ndarray:
     """Mark the pixels in a block of one extreme that is too large to have come about by chance."""
     for rows, columns, others in _SOLID_BLOCKS:
         area = rows * columns
-        if sum(comb(area, k) for k in range(others + 1)) * density**area < 2e-6:
+        if sum(comb(area, k) for k in range(others + 1)) * density**area < _SOLID_BY_CHANCE:
             break
     solid = np.zeros_like(same)
     for height, width in {(rows, columns), (columns, rows)}:
@@ -86,6 +101,7 @@ def _solid(same: np.ndarray, extreme: np.ndarray, density: float) -> np.ndarray:
 
 
 _METHOD = Method(tol=1e-2, max_iter=300)
+"""A hole of a pixel or two needs no closer solution, so this only bounds the cost."""
 
 
 def repair(window: Window, impulses: Mapping[int, Impulses]) -> tuple[Window, np.ndarray]:
@@ -103,7 +119,7 @@ def repair(window: Window, impulses: Mapping[int, Impulses]) -> tuple[Window, np
             if faulty.any() and not faulty.all():
                 filled = fill(exact_problem(plane, faulty), _METHOD).u
                 # What ordinary noise could explain is more likely clipped than faulty.
-                faulty &= np.abs(filled - plane) > 2 * evidence.sigma
+                faulty &= np.abs(filled - plane) > _FAULT_SIGMAS * evidence.sigma
                 np.copyto(pixels[place], filled, where=faulty)
                 replaced[z] |= faulty[0, 0]
     return replace(window, pixels=pixels), replaced
