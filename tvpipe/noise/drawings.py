@@ -5,9 +5,29 @@ import numpy as np
 from tvpipe.noise.sampling import Window, Windows, ascending
 
 _SIDE = 4
+"""This is the least square that holds a checker of pixels and a checker of 2×2 blocks."""
 _MOST_PIXELS = 40_000
+"""These make 2,500 squares, which give any share of them to within 1%."""
 _FEW_LEVELS = 32
+"""A dithered channel, or a map of land cover, has at most this many values.
+Fitted on the impulse set."""
 _PALETTE = 256
+"""A palette with an index of one byte has this many colours."""
+_SPECKLED_CLING = 0.4
+"""One of a few classes clings this much of the way from chance to always.
+Fitted on the impulse set."""
+_LABEL_CLING = 0.8
+"""Many classes are labels of objects, which cling this much. Fitted on the impulse set."""
+_SOLID_SHARE = 0.8
+"""Such classes hold this share of the pixels outside the background. Fitted on the impulse set."""
+_MIXED = 0.4
+"""Dither has just two levels in this share of squares. Fitted on the impulse set."""
+_MIXED_ABOVE_LOWEST = 0.15
+"""In this share, neither of the two is the lowest level. Fitted on the impulse set."""
+_SPACED = 0.6
+"""This share of dither's squares is spaced out: two standard errors over a half."""
+_FEWEST_BUSY = 100
+"""This many squares give that share a standard error of 0.05."""
 
 
 def _squares(window: Window, step: int) -> np.ndarray:
@@ -36,23 +56,23 @@ def _fill_areas(codes: np.ndarray, colours: np.ndarray, counts: np.ndarray) -> b
     first = np.concatenate([codes[:, :, 1:].ravel(), codes[:, 1:].ravel()])
     second = np.concatenate([codes[:, :, :-1].ravel(), codes[:, :-1].ravel()])
     clings, shown = first == second, first != colours[counts.argmax()]
-    if np.count_nonzero(clings & shown) < np.count_nonzero(shown) / 5:
+    # This only saves time: it is well below what the test that follows needs.
+    if np.count_nonzero(clings & shown) < _SPECKLED_CLING / 2 * np.count_nonzero(shown):
         return False
     index = np.searchsorted(colours, first)
     pairs, same = (np.bincount(index, w, len(counts)) for w in (None, clings))
     chance = counts / counts.sum()
-    # Many classes are labels of objects. A few may be a speckled map of land cover.
-    least = 0.4 if len(counts) <= _FEW_LEVELS else 0.8
+    least = _SPECKLED_CLING if len(counts) <= _FEW_LEVELS else _LABEL_CLING
     solid = same >= pairs * (chance + least * (1 - chance))
     others = np.where(np.arange(len(counts)) == counts.argmax(), 0, counts)
-    return bool(others[solid].sum() >= 0.8 * others.sum())
+    return bool(others[solid].sum() >= _SOLID_SHARE * others.sum())
 
 
 def _mix_two_levels(squares: np.ndarray) -> bool:
     """Dither draws each shade with the two levels beside it. Counts mix only the lowest two."""
     low, high = squares.min(axis=(1, 2), keepdims=True), squares.max(axis=(1, 2), keepdims=True)
     two = ((squares == low) | (squares == high)).all(axis=(1, 2), keepdims=True) & (low < high)
-    return bool(two.mean() > 0.4 and (two & (low > squares.min())).mean() > 0.15)
+    return bool(two.mean() > _MIXED and (two & (low > squares.min())).mean() > _MIXED_ABOVE_LOWEST)
 
 
 def _spaced_out(squares: np.ndarray) -> bool:
@@ -66,7 +86,7 @@ def _spaced_out(squares: np.ndarray) -> bool:
     fine, coarse = checker(values), checker(values.reshape(len(values), 2, 2, 2, 2, -1).sum((2, 4)))
     busy = fine > 0
     # White noise gives both the same mean, and meets this test in under half the squares.
-    return bool(busy.sum() >= 100 and np.mean(coarse[busy] < fine[busy] / 2) > 0.6)
+    return bool(busy.sum() >= _FEWEST_BUSY and np.mean(coarse[busy] < fine[busy] / 2) > _SPACED)
 
 
 def recognise(windows: Windows) -> str | None:
@@ -85,11 +105,9 @@ def recognise(windows: Windows) -> str | None:
     if len(counts) < 2:
         return None
     few = len(counts) <= (_PALETTE if channels > 1 else _FEW_LEVELS)
-    levels = max(len(np.unique(squares[..., c])) for c in range(channels)) if few else np.inf
-    if levels == 2 and all(_has_two_levels(windows, channel) for channel in range(channels)):
+    is_binary = few and max(len(np.unique(squares[..., c])) for c in range(channels)) == 2
+    if is_binary and all(_has_two_levels(windows, channel) for channel in range(channels)):
         return "two-level"
     if _fill_areas(codes, colours, counts):
         return "classes"
-    if (levels <= _FEW_LEVELS and _mix_two_levels(squares)) or (few and _spaced_out(squares)):
-        return "dithered"
-    return None
+    return "dithered" if few and (_mix_two_levels(squares) or _spaced_out(squares)) else None
