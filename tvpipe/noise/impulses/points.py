@@ -56,11 +56,9 @@ class Points:
         return len(self.value)
 
     def __getitem__(self, kept: np.ndarray) -> "Points":
-        rows, fields = (
-            np.flatnonzero(kept),
-            (self.value, self.around, self.place, self.level, self.scale),
-        )
-        return Points(*(each.take(rows, axis=0) for each in fields), self.share)
+        rows = np.flatnonzero(kept)
+        value, around, place = (a.take(rows, axis=0) for a in (self.value, self.around, self.place))
+        return Points(value, around, place, self.level[rows], self.scale[rows], self.share)
 
     @property
     def density(self) -> float:
