@@ -1,7 +1,14 @@
 """Simulated noise of real instruments."""
 
+import subprocess
+import sys
+import tempfile
+
+import nibabel
 import numpy as np
+from harness import DATA
 from scipy.ndimage import gaussian_filter
+from scipy.signal import resample
 from skimage import data, transform
 
 
@@ -16,6 +23,23 @@ def uneven(clean, centre, corners, seed=0):
     y, x = np.meshgrid(*(np.linspace(-1, 1, n) for n in clean.shape), indexing="ij")
     sigma = centre + (corners - centre) * (x**2 + y**2) / 2
     return clean + sigma * np.random.default_rng(seed).normal(size=clean.shape)
+
+
+def halved(image):
+    even = image[: image.shape[0] // 2 * 2, : image.shape[1] // 2 * 2]
+    return transform.downscale_local_mean(even, 2)
+
+
+def enlarged(image, factor):
+    """Zero-fill its spectrum, as an MRI scanner does."""
+    return resample(resample(image, factor * len(image)), factor * image.shape[1], axis=1)
+
+
+def rician_phantom():
+    """Tissue of 20 and 27 in air, in eight slices, under complex noise of σ = 20; and its truth."""
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run([sys.executable, DATA.parent / "cases/rician.py"], cwd=folder, check=True)
+        return nibabel.load(f"{folder}/rician.nii").get_fdata().T, np.load(f"{folder}/truth.npy").T
 
 
 def ct(filter_name, photons=2e4, side=256, seed=0, phantom=None):

@@ -5,6 +5,7 @@ A constant is fitted if its docstring says "Fitted on". Arguments select rows by
 
 import ast
 import sys
+from functools import partial
 from importlib import import_module
 from itertools import pairwise
 from pathlib import Path
@@ -12,10 +13,13 @@ from pkgutil import walk_packages
 from unittest.mock import patch
 
 import impulses
+import noise_set
 
 SCORES = {
     "tvpipe.noise.impulses": impulses.impulse_scores,
     "tvpipe.noise.drawings": impulses.drawing_scores,
+    "tvpipe.noise.fitting": noise_set.scores,
+    "tvpipe.tuning": partial(noise_set.scores, only_noise_varies=False),
 }
 FACTORS = (0.7, 1.3)
 

@@ -49,7 +49,7 @@ def run_preview(flags: dict[str, Any]) -> None:
         with limited(request.site.read_timeout, Progress().note_stall):
             check_format(plan := make_plan(request))
             (preview := Preview(plan)).compute()
-            cost, seconds = preview.write(page, lambda v: _command(recipe, real | v.flags), workers)
+            cost, seconds = preview.write(page, lambda own: _command(recipe, real | own), workers)
     for failure in preview.failures:
         print(printable(f"not shown: {failure}"), file=sys.stderr)
     print(

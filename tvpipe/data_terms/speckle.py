@@ -18,7 +18,7 @@ _AROUND = 5
 @dataclass(frozen=True)
 class Speckle(Gaussian):
     lifts: tuple[float, ...] = ()
-    """With a channel's p, a logarithm that lies d below its surroundings lies (1 − e^−pd)/p below."""
+    """A channel's p turns the depth d of a logarithm below its surroundings into (1 − e^−pd)/p."""
     gains: tuple[float, ...] = ()
     """Each channel's result is multiplied by one of these, so that it keeps its mean."""
 

@@ -22,6 +22,8 @@ _RATIO_ERROR = 1.05
 """A block's mean over its deviation is good to this factor, within which it is taken for air."""
 _LEAST_AIR = 0.05
 """Among fewer blocks, the darkest of any texture can look like air."""
+_ZERO = 0.01
+"""A value below this share of the mean is a zero, to within rounding."""
 _MOST_ZEROS = 0.015
 """Counts with Rayleigh's mean and variance are zero twice as often as this."""
 
@@ -73,7 +75,7 @@ def shows_floor(blocks: Blocks) -> bool:
     if rows.mean() < _LEAST_AIR:
         return False
     values = 1 + blocks.pixels[rows, 0] * blocks.unit / blocks.brightness[rows, None, None]
-    spread, zeros = values.std(), np.mean(values < 0.01)
+    spread, zeros = values.std(), np.mean(values < _ZERO)
     agrees = abs(np.log(spread * _AIR_MEAN / sqrt(_AIR_VARIANCE))) < np.log(_AGREEING)
     skew = np.mean((values - 1) ** 3) / spread**3
     return bool(agrees and zeros < _MOST_ZEROS and abs(skew / _AIR_SKEW - 1) < 1 / 2)

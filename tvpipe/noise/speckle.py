@@ -22,6 +22,8 @@ _LEAST_SIGMA = 0.1
 """This is the speckle of 100 looks. Weaker noise gains nothing from the logarithm."""
 _MOST_SCATTER = 1.5
 """The quartiles of speckle's roughness differ by a factor of 1.25 to 1.4; a picture's by more."""
+_MOST_SKEW = 0.15
+"""Speckle's logarithm leans to the dark, and that of stars or grains to the bright."""
 _MOST_NEGATIVE = 0.01
 """Subtracting thermal noise leaves a few negative values. Other noise leaves many."""
 _LIFT = 0.75
@@ -100,8 +102,10 @@ def is_proportional(windows: Windows) -> bool:
     x, y = np.array([(np.median(means[rows]), np.median(roughness[rows])) for rows in bins]).T
     if not (y.all() and np.ptp(np.log(y)) < _STEEPEST * np.ptp(x)):
         return False
-    looks, is_amplitude = measure_tail(windows).looks(float(np.median(logs.std(axis=(1, 2)))))
-    return bool(np.ptp(x) > np.log(_LEAST_RANGE) or not (is_amplitude and looks < 2))
+    tail = measure_tail(windows)
+    looks, is_amplitude = tail.looks(float(np.median(logs.std(axis=(1, 2)))))
+    may_be_air = is_amplitude and looks < 2 and np.ptp(x) < np.log(_LEAST_RANGE)
+    return tail.skew < _MOST_SKEW and not may_be_air
 
 
 def measure_tail(windows: Windows) -> Tail:

@@ -6,9 +6,12 @@ from itertools import product
 import numpy as np
 
 from tvpipe.image import AXES, ImageInfo, Part, Region, Source, Tiling, grid_counts
+from tvpipe.noise.sampling import constant, patches
 from tvpipe.tiles import as_floats
 
 SIDE = 160
+_FLAT_SIDE = 64
+"""The σ of so large a square is good to 2%, or to 5% for noise with a grain of three pixels."""
 
 
 def values_at(source: Source, region: Region) -> np.ndarray:
@@ -44,6 +47,25 @@ def representative_tiles(source: Source, tiling: Tiling, most: int = 48) -> dict
             _, found[name] = min((sign * own[trait], index) for index, own in left.items())
             del left[found[name]]
     return found
+
+
+def flat_region(pictures: Sequence[np.ndarray]) -> tuple[int, Region] | None:
+    """Find the square that is most like noise alone: its crop, and its z, y and x in that."""
+    found = []
+    for number, values in enumerate(pictures):
+        z, side = values.shape[1] // 2, min(_FLAT_SIDE, *values.shape[2:])
+        starts = (range(0, length - side + 1, _FLAT_SIDE // 4) for length in values.shape[2:])
+        for y, x in product(*starts) if side >= _FLAT_SIDE // 2 else ():
+            inner = np.s_[z : z + 1, y : y + side, x : x + side]
+            grey = values[:, *inner].mean(axis=0)
+            if np.isfinite(grey).all() and not constant(grey).any():
+                found.append((patches(grey).mean(axis=(1, 2)).var() / grey.var(), number, inner))
+    return min(found, key=lambda each: each[0])[1:] if found else None
+
+
+def part_of(region: Region, inner: Region) -> Region:
+    pairs = zip(region[2:], inner, strict=True)
+    return (*region[:2], *(slice(at.start + own.start, at.start + own.stop) for at, own in pairs))
 
 
 def display_range(info: ImageInfo, pictures: Sequence[np.ndarray]) -> dict[str, list[float]]:

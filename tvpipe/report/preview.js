@@ -20,6 +20,8 @@ async function refresh() {
   byId("command").textContent = variant.command;
   byId("cost").textContent = `The whole job: ${data.images} ${data.images === 1 ? "image" : "images"}, roughly ${time} on ${data.workers} cores, and ${size} before compression.`;
   byId("facts").textContent = factsText({ regulariser: facts.tv, λ: facts.lam, σ: facts.sigma, noise: facts.noise });
+  byId("flat").hidden = !scene.flat_command;
+  byId("flat-command").textContent = scene.flat_command;
   byId("notes").replaceChildren();
   const later = data.later.length ? [`The steps after this one are not shown: ${data.later.join(", ")}`] : [];
   for (const text of [...facts.warnings, ...later, ...data.failures]) add(byId("notes"), "li", text);

@@ -18,7 +18,7 @@ from tvpipe.report import crops
 from tvpipe.report.html import layer, write_page
 from tvpipe.steps import STEPS, Step
 from tvpipe.storage import Location, usable_cores
-from tvpipe.tiles import Job, Previewer, Trial, Variation
+from tvpipe.tiles import Job, Previewer, Trial
 
 _IMAGES, _SPARE_IMAGES, _MOST_CHANNELS, _MOST_HEADERS = 3, 9, 4, 200
 _START_SECONDS = 2
@@ -97,11 +97,18 @@ def _scenes(
                 text = f"{label.capitalize()}: {cut[0][0]}{crops.place_of(core, info, part)}"
                 aspect = cut[0][2]
                 views.append({"label": text, "aspect": aspect, "before": before, "afters": afters})
+        place = None
+        if flat := crops.flat_region([each[channels] for each in befores]):
+            number, (_, y, x) = flat
+            place = crops.place_of(crops.part_of(cores[number], flat[1]), info, part)
+            box = [x.start, y.start, x.stop - x.start, y.stop - y.start]
+            views[number * len(views) // len(cores)]["box"] = box
         own = info.colour_channels[channels[0]]
         channel = info.channels[own].name or f"channel {own}"
         yield {
             "name": name if len(shown) == 1 else f"{name}, {channel}",
             "views": views,
+            "flat": place,
             "facts": [each.facts for each in results],
             **crops.display_range(info, [each[channels] for each in befores]),
         }
@@ -117,7 +124,6 @@ class Preview:
 
     def __post_init__(self) -> None:
         self.number, self.previewer = _last_previewer(self.plan.setup.recipe.steps)
-        self.variations = self.previewer.variations
         self._collection_for = cache(self._collection)
 
     def _collection(self, step: Step) -> Any:
@@ -145,6 +151,12 @@ class Preview:
         self.scenes += _scenes(name, job, places, results, image.part)
 
     def compute(self) -> None:
+        self._try_images()
+        if self.previewer.widen():
+            self.scenes, self.trials, self.failures = [], [], []
+            self._try_images()
+
+    def _try_images(self) -> None:
         setup, pending = self.plan.setup, self.plan.pending
         self.failures += [describe(e, each.source.location) for each, e in self.plan.refused[:9]]
         chosen = {e.name: e for n in (_IMAGES, _SPARE_IMAGES) for e in spread(pending, n)}
@@ -160,15 +172,23 @@ class Preview:
             raise RunError("\n  ".join(["no image could be previewed:", *self.failures]))
 
     def write(
-        self, page: Location, command_for: Callable[[Variation], str], workers: int
+        self, page: Location, command_for: Callable[[dict[str, Any]], str], workers: int
     ) -> tuple[Cost, float]:
         """Write the page. Return the job's size, and its seconds with the settings as given."""
         cost, steps = Cost.of(self.plan), self.plan.setup.recipe.steps
         variations = []
-        for each, *trials in zip(self.variations, *self.trials, strict=True):
-            costs = {"command": command_for(each), "seconds": cost.seconds(trials, workers)}
+        for each, *trials in zip(self.previewer.variations, *self.trials, strict=True):
+            costs = {"command": command_for(each.flags), "seconds": cost.seconds(trials, workers)}
             variations.append({"tv": each.tv, "strength": each.strength, **costs})
-        given = next(number for number, each in enumerate(self.variations) if not each.flags)
+        given = next(
+            number for number, each in enumerate(self.previewer.variations) if not each.flags
+        )
+        previewed = steps[self.number]
+        for scene in self.scenes:
+            flags = {"noise_from": scene["flat"]}
+            has_option = scene["flat"] and "noise_from" in type(previewed).model_fields
+            is_allowed = has_option and not previewed.model_copy(update=flags).conflicts()
+            scene["flat_command"] = command_for(flags) if is_allowed else None
         later = [step.name for step in steps[self.number + 1 :]]
         data = {"scenes": self.scenes, "variants": variations, "given": given, "workers": workers}
         data |= {"failures": self.failures, "later": later, **vars(cost)}

@@ -85,7 +85,7 @@ class Viewer {
     this.figures.replaceChildren();
     this.panes = views.map((view) => {
       const figure = add(this.figures, "figure");
-      const pane = { shape: view.before.shape, aspect: view.aspect || 1, centre: [0.5, 0.5] };
+      const pane = { shape: view.before.shape, aspect: view.aspect || 1, centre: [0.5, 0.5], box: view.box };
       add(figure, "figcaption", view.label);
       pane.canvases = ["before and after", "residual"].map((what) => this.canvasFor(figure, pane, `${view.label}, ${what}`));
       return Object.assign(pane, { caption: add(figure, "figcaption") });
@@ -151,6 +151,12 @@ class Viewer {
       put(top, before, split);
       top.fillStyle = "#ffd33d";
       if (split % 1) top.fillRect(split * size[0] - 1, 0, 2, size[1]);
+      if (pane.box) {
+        const scales = [size[0] / (part * width), size[1] / (part * height)];
+        const corner = [x * width, y * height, 0, 0];
+        Object.assign(bottom, { strokeStyle: "#2ea043", lineWidth: 3 });
+        bottom.strokeRect(...pane.box.map((at, index) => (at - corner[index]) * scales[index % 2]));
+      }
     }
   }
 }

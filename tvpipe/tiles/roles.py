@@ -64,6 +64,9 @@ class Previewer(Protocol):
     ) -> list[Trial]:
         """Restore some tiles under each variation. `collection_for` takes a variation's step."""
 
+    def widen(self) -> bool:
+        """Add the variations that the trials so far have suggested, and say if there were any."""
+
 
 class Review(Protocol):
     def assumed_sigmas(self) -> list[float]:

@@ -93,8 +93,10 @@ def _tuned(
 
     parts = [[window.select([c]) for window in windows] for c in range(len(model.channels))]
     fill_values = tuple(mean_over(each, [window.pixels for window in each]) for each in parts)
-    # Grain that was left would steer, and then no strength could remove it.
-    models = [replace(each, fill_values=fill_values) for each in models[-bool(noise.left) :]]
+    if noise.left and settings.strength >= _LEAST_SUGGESTED and settings.chooses_tv:
+        # The grain would steer directional TV, and then no strength could remove it.
+        models = [model]
+    models = [replace(each, fill_values=fill_values) for each in models]
     if not noisy:
         model, search = replace(model, fill_values=fill_values), Search(inf, futile=True)
     elif settings.tune == "discrepancy":

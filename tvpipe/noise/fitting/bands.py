@@ -8,16 +8,20 @@ import numpy as np
 
 from tvpipe.image import ImageInfo
 from tvpipe.noise.fitting.curve import NoiseCurve
-from tvpipe.noise.sampling import TOP, Blocks, Sample, ordinary_ranges, transform
+from tvpipe.noise.sampling import TINY, TOP, Blocks, Sample, ordinary_ranges, transform
 
 _NEAREST = 30
 """So many blocks stand for one intensity."""
+_STEEP = 9.0
+"""Only a curve that spans this factor can be mostly clouds. Fitted on the noise set."""
+_ALL_SHARED = 0.01
+"""Channels that share all but this much of their noise are copies, and tell nothing."""
 
 
 def own_noise(curve: NoiseCurve, channel: int, sample: Sample, info: ImageInfo) -> NoiseCurve:
     """Take out of a curve the fine detail that the nearest other channel shows too."""
     others = sorted(set(info.colour_channels) - {channel}, key=lambda other: abs(other - channel))
-    if not others or curve.photon or not max(curve.variance) > 9 * min(curve.variance):
+    if not others or curve.photon or not max(curve.variance) > _STEEP * min(curve.variance):
         return curve
     pair = (channel, others[0])
     blocks = sample.pool.blocks(pair, np.array(ordinary_ranges(sample.windows, pair)))
@@ -38,7 +42,7 @@ def _without_shared_detail(curve: NoiseCurve, pair: Blocks) -> NoiseCurve:
 
     parts, limits = np.array([unshared(intensity) for intensity in curve.intensity]).T
     # Noise may be shared too, but as much at one intensity as at another.
-    usual = max(parts[np.argmin(curve.variance)], 1e-9)
+    usual = max(parts[np.argmin(curve.variance)], TINY)
     limits = np.where(parts < usual / 2, limits / usual, np.inf)
-    variance = np.minimum(curve.variance, limits if usual > 0.01 else np.inf)
+    variance = np.minimum(curve.variance, limits if usual > _ALL_SHARED else np.inf)
     return NoiseCurve(curve.intensity, tuple(variance.tolist()))

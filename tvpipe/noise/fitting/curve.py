@@ -12,16 +12,43 @@ import numpy as np
 
 from tvpipe.kernels import spectra
 from tvpipe.kernels.simd import aligned_zeros
-from tvpipe.noise.sampling import Windows, constant, dct_matrix, order_of
+from tvpipe.noise.sampling import TINY, Windows, constant, dct_matrix, order_of
 
 _SIDE = spectra.SIDE
 _FEWEST_BLOCKS = 12
+"""So many blocks hold 250 high coefficients, which give σ to 5%."""
+_FLATTEST = 50
+"""At first, the flattest of every so many blocks is measured, as in Colom and Buades (2013)."""
 _BLOCKS_A_BIN = 400
+"""A quarter of that is still eight times the fewest."""
+_ENOUGH = 5000
+"""Blocks overlap more, until there are so many, which fill a dozen bins."""
+_MOST_BINS = 16
+_TABLE = 256
+"""A table of so many variances is good to a step of 0.4% in intensity."""
 _MOST_COUNTS = 32
+"""Sparse light takes fewer values than this."""
+_FEWEST_STEPS = 1000
+"""The median of so many differences is good to 4%."""
 _CREST = 5
 """No pixel of a block of noise lies this many deviations from its mean."""
+_EXPLAINED = 1.1
+"""The low frequencies of two blocks of noise in three stay below this multiple of its variance."""
+_POISSON_ERROR = 0.3
+"""The variance of counts is their mean, to within this share: picture adds, and clipping takes."""
+
 _TEXTURE_LEAK = 0.1
-"""Fine natural texture has about this share of its low-frequency energy at high frequencies."""
+"""Texture has this share of its low-frequency energy at high ones. Fitted on the noise set."""
+_AS_WHITE = 0.7
+"""A bin is trusted if it is this nearly as white as the best. Fitted on the noise set."""
+_WHITE = 0.8
+"""If most bins are not, only those that are this white are trusted. Fitted on the noise set."""
+_RIDDLED = 0.3
+"""With fewer whole blocks than this share, differences are used. Fitted on the noise set."""
+_SPARSE = 0.15
+"""Blocks that are not white, and cover less than this share, are edges. Fitted on the noise set."""
+_FEWEST_PIXELS = 2000
+"""So are those that cover fewer pixels than this. Fitted on the noise set."""
 
 
 def _basis() -> np.ndarray:
@@ -57,9 +84,9 @@ class NoiseCurve:
     def at(self, intensity: np.ndarray) -> np.ndarray:
         """Look it up in a table, which is several times faster than interpolating each pixel."""
         first, last = self.intensity[0], self.intensity[-1]
-        table = np.interp(np.linspace(first, last, 256), self.intensity, self.variance)
-        place = (intensity - first) * (255 / (last - first or 1)) + 0.5
-        return table.take(np.clip(place, 0, 255, out=place).astype(np.uint8))
+        table = np.interp(np.linspace(first, last, _TABLE), self.intensity, self.variance)
+        place = (intensity - first) * ((_TABLE - 1) / (last - first or 1)) + 0.5
+        return table.take(np.clip(place, 0, _TABLE - 1, out=place).astype(np.uint8))
 
     def scaled(self, factor: float) -> "NoiseCurve":
         return replace(self, variance=tuple(factor * value for value in self.variance))
@@ -135,7 +162,7 @@ def _bins(means: np.ndarray, low: np.ndarray) -> list[np.ndarray]:
     order = order_of(means)
     ranked = means[order]
     position = np.linspace(0, 1, len(order)) + (ranked - ranked[0]) / (np.ptp(ranked) or 1)
-    count = int(np.clip(len(order) // _BLOCKS_A_BIN, 1, 16))
+    count = int(np.clip(len(order) // _BLOCKS_A_BIN, 1, _MOST_BINS))
     edges = [0]
     for edge in np.searchsorted(position, np.linspace(0, position[-1], count + 1)[1:-1]):
         if min(edge - edges[-1], len(order) - edge) >= _BLOCKS_A_BIN // 4:
@@ -149,10 +176,10 @@ def _measure_bin(
     rows: np.ndarray, means: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> list[float]:
     """Return the intensity, and the low- and high-frequency energy, of a bin's flattest blocks."""
-    low, count = low[rows], max(len(rows) // 50, 2 * _FEWEST_BLOCKS)
+    low, count = low[rows], max(len(rows) // _FLATTEST, 2 * _FEWEST_BLOCKS)
     for _ in range(2):
         # Any block with no more low-frequency energy than the noise explains is as good.
-        explained = 1.1 * _middle(high.take(rows[:count], axis=0))
+        explained = _EXPLAINED * _middle(high.take(rows[:count], axis=0))
         count = max(count, int(np.searchsorted(low, explained)))
     rows = rows[:count]
     return [means[rows].mean(), low[:count].mean(), _middle(high.take(rows, axis=0))]
@@ -168,9 +195,9 @@ def _through(
     intensity: np.ndarray, variance: np.ndarray, whiteness: np.ndarray, top: float
 ) -> np.ndarray:
     """Return the variance at each intensity and at `top`. An untrusted figure is an upper limit."""
-    trusted = whiteness >= max(0.7 * min(whiteness.max(), 1), 0.5)
-    if trusted.mean() < 0.5:
-        trusted = whiteness >= 0.8
+    trusted = whiteness >= max(_AS_WHITE * min(whiteness.max(), 1), 1 / 2)
+    if trusted.mean() < 1 / 2:
+        trusted = whiteness >= _WHITE
     if not trusted.any():
         # Texture everywhere: take a low figure, which does no harm.
         return np.minimum(np.append(variance, variance[-1]), np.quantile(variance, 0.25))
@@ -192,7 +219,7 @@ def _photon_curve(planes: list[np.ndarray]) -> NoiseCurve | None:
         return None
     low, high = float(pairs.min()), float(pairs.max())
     expected = step * (pairs.mean() - low)
-    if not 0.7 < np.mean((pairs[0] - pairs[1]) ** 2) / 2 / expected < 1.3:
+    if not abs(np.mean((pairs[0] - pairs[1]) ** 2) / 2 / expected - 1) < _POISSON_ERROR:
         return None
     return NoiseCurve((low, high), (0.0, step * (high - low)), photon=step)
 
@@ -207,23 +234,25 @@ def _photon_step(values: np.ndarray) -> float:
     return float(steps[0]) if is_lattice and counts[0] > counts[1] > counts[2] else 0.0
 
 
-def _from_differences(planes: list[np.ndarray], quantile: float = 0.5) -> NoiseCurve | None:
-    """Find one variance where there are too few whole, flat blocks. Texture inflates it."""
+def _bends(planes: list[np.ndarray]) -> np.ndarray:
+    """Return the sizes of second differences, scaled so that white noise keeps its variance."""
     bends = np.concatenate([np.diff(p, 2, axis).ravel() for p in planes for axis in (0, 1)])
-    bends = np.abs(bends[np.abs(bends) > 0])
-    if len(bends) < 1000:
+    return np.asarray(np.abs(bends[np.isfinite(bends)]) / 6**0.5)
+
+
+def _from_differences(planes: list[np.ndarray], quantile: float = 1 / 2) -> NoiseCurve | None:
+    """Find one variance where there are too few whole, flat blocks. Texture inflates it."""
+    bends = _bends(planes)
+    if len(bends := bends[bends > 0]) < _FEWEST_STEPS:
         return None
-    # A second difference of white noise has the variance 6σ².
     deviation = float(np.quantile(bends, quantile)) / NormalDist().inv_cdf((1 + quantile) / 2)
-    return NoiseCurve(variance=(deviation**2 / 6,))
+    return NoiseCurve(variance=(deviation**2,))
 
 
 def rough_sigma(windows: Windows, channel: int) -> float:
     """Guess σ for an image too small or broken to measure. It is 0 where most pixels are flat."""
-    planes = [plane for window in windows for plane in window.select([channel]).planes()]
-    bends = np.concatenate([np.diff(p, 2, axis).ravel() for p in planes for axis in (0, 1)])
-    bends = np.abs(bends[np.isfinite(bends)])
-    return float(np.median(bends)) / NormalDist().inv_cdf(0.75) / 6**0.5 if len(bends) else 0.0
+    bends = _bends([plane for window in windows for plane in window.select([channel]).planes()])
+    return float(np.median(bends)) / NormalDist().inv_cdf(3 / 4) if len(bends) else 0.0
 
 
 def measure(windows: Windows) -> NoiseCurve:
@@ -232,10 +261,10 @@ def measure(windows: Windows) -> NoiseCurve:
     if sparse := _photon_curve(planes):
         return sparse
     pixels = sum(plane.size for plane in planes)
-    stride = 1 if pixels < 20_000 else 2 if pixels < 80_000 else 4
+    stride = next(each for each in (4, 2, 1) if pixels >= _ENOUGH * each**2 or each == 1)
     blocks = _Blocks.of(planes, stride)
     missing = sum(np.count_nonzero(np.isnan(plane)) for plane in planes)
-    riddled = missing and len(blocks) * stride**2 < 0.3 * (pixels - missing)
+    riddled = missing and len(blocks) * stride**2 < _RIDDLED * (pixels - missing)
     if riddled and (flat := _from_differences(planes)):
         return flat
     if len(blocks) < _FEWEST_BLOCKS * (4 // stride) ** 2:
@@ -258,15 +287,15 @@ def measure(windows: Windows) -> NoiseCurve:
     intensity, low, high = np.array([_measure_bin(rows, *by_block) for rows in bins], float).T
 
     # White noise has as much energy at high frequencies as at low ones; texture has less.
-    whiteness = high / np.maximum(low, 1e-30)
+    whiteness = high / np.maximum(low, TINY)
     variance = np.clip((high - _TEXTURE_LEAK * low) / (1 - _TEXTURE_LEAK), high / 4, high)
     top = float(means.max())
     variance = _through(intensity, variance, whiteness, top)
-    coloured = np.median(whiteness) < 0.68 and np.median(low) > 0.01**2
-    if coloured and len(blocks) * stride**2 < max(0.15 * pixels, 2000):
+    coloured = np.median(whiteness) < _AS_WHITE
+    if coloured and len(blocks) * stride**2 < max(_SPARSE * pixels, _FEWEST_PIXELS):
         # A drawing, text or a scrap of texture: edges are all that was measured.
         return NoiseCurve()
-    if whiteness.max() < 0.8 and (flat := _from_differences(planes, quantile=0.25)):
+    if whiteness.max() < _WHITE and (flat := _from_differences(planes, quantile=0.25)):
         # Between the strokes of small print there is room for three pixels, if not for a block.
         variance = np.minimum(variance, flat.variance[0] / spread**2)
     intensity = np.append(intensity, top) * spread + centre

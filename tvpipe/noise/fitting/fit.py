@@ -68,7 +68,8 @@ def believed_model(scales: Scales, floors: Floors) -> NoiseModel:
 
 def with_spectrum(white: NoiseModel, scales: Scales, floors: Floors) -> tuple[NoiseModel, bool]:
     """Extend the white model. Say also whether single blocks can show the noise's level."""
-    blocks, (grain, whole) = floors.blocks, scales.grain(floors)
+    blocks, grain = floors.blocks, scales.noise(floors)
+    whole = max(scales.grains(floors), key=lambda each: each.variance, default=None)
     model = spectrum.coloured(floors, grain) if grain and grain.variance else None
     if grain and model and _mean_variance(model, blocks) > _AS_MUCH * _mean_variance(white, blocks):
         is_alone = _mean_variance(model, blocks) > (_ALONE * blocks.deviation) ** 2

@@ -31,6 +31,8 @@ _CLUSTER = 1.5
 """Blocks of white noise lie below this multiple of their mean, by two standard deviations."""
 _PURE_KURTOSIS = 3.05
 """This is five standard errors above the median for Gaussian noise."""
+MOST_KURTOSIS = 3.5
+"""Nineteen in twenty blocks of Gaussian noise have less."""
 
 _PURE_SHARE = 0.45
 """A Gaussian floor that holds this share of its blocks is pure. Fitted on the noise set."""
@@ -96,9 +98,13 @@ class Floors:
         usual = levels[is_pure].max() if is_pure.any() else 1 / np.mean(1 / levels)
         self.levels = np.minimum(levels, _LEEWAY * usual)
         self._weights = np.square(self.levels / levels) * shares
+        if is_pure.any():
+            # Beside a pure floor, one that is full of edges says nothing of the noise.
+            self._weights *= kurtoses < MOST_KURTOSIS
         self.level = float(np.exp(np.log(self.levels).mean()))
         self.kurtosis = float(self.pooled(kurtoses))
-        self.width = min(1 / float(self.pooled(1 / shares)) / _WIDE, 1)
+        self.share = 1 / float(self.pooled(1 / shares))
+        self.width = min(self.share / _WIDE, 1)
         """It is 1 if many blocks lie on the floors. Among texture there is always a flatter one."""
 
         shape = self.pooled([floor.energy / floor.level for floor in self.each])

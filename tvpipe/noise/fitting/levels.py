@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 
 from tvpipe.image import Shape
+from tvpipe.noise.fitting.floors import MOST_KURTOSIS
 from tvpipe.noise.sampling import RADIUS, SHADING, SIDE, Blocks, Window
 
 _BLOCKS_A_CELL = 14
 """The median level of so many blocks is good to 2% in σ, if they do not overlap."""
 _MOST_CELLS = 32
+"""The manifest holds the grid, which this keeps short."""
 _RANGE = (1 / 8, 4)
 """Weights beyond these would slow the solver by more than they gain."""
 _FEWEST_PURE = 3
 """A median of fewer blocks does not outvote one of texture."""
 _SAME_SHAPE = 1.5
 """The halves of a block of noise differ by less than this factor: three standard deviations."""
-_MOST_KURTOSIS = 3.5
-"""Nineteen in twenty blocks of Gaussian noise have less."""
 
 _SIGNIFICANT = 10.0
 """Only frequencies within this factor of the strongest count. Fitted on the noise set."""
@@ -37,6 +37,8 @@ _COLOURED_COVERAGE = 0.6
 """It must be seen by itself in this share of them. Fitted on the noise set."""
 _SMOOTH = 0.6
 """A quadratic must also explain this share of how they differ. Fitted on the noise set."""
+_CELL_SCATTER = 0.2
+"""The log variances of level cells deviate by less than this. Fitted on the noise set."""
 _VARYING = 0.08
 """Along an axis, cells' means that deviate by less are level. Fitted on the noise set."""
 
@@ -197,7 +199,7 @@ class _Fit:
 def _varies(logs: np.ndarray, axis: int) -> bool:
     """Say whether it varies by more than the scatter of single cells, or of their means."""
     means = np.moveaxis(logs, axis, 0).reshape(logs.shape[axis], -1).mean(axis=1)
-    return bool(logs.std(axis).mean() > 2.5 * _VARYING or means.std() > _VARYING)
+    return bool(logs.std(axis).mean() > _CELL_SCATTER or means.std() > _VARYING)
 
 
 def measure(
@@ -207,7 +209,7 @@ def measure(
     most = (*extent[:2], *(length // SIDE // 3 * 2 for length in extent[2:]))
     if not _Fit(blocks, levels, pure, extent, most).is_uneven(is_coloured):
         return None
-    pure[pure] = blocks.kurtosis(np.flatnonzero(pure)) < _MOST_KURTOSIS
+    pure[pure] = blocks.kurtosis(np.flatnonzero(pure)) < MOST_KURTOSIS
     fit = _Fit(blocks, levels, pure, extent, most)
     if not fit.is_uneven(is_coloured):
         return None

@@ -7,6 +7,7 @@ and level, and above that it falls away. A picture's density keeps rising toward
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import islice
 from math import log10
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ _GAUSSIAN = 2.9
 """This is the median of `Blocks.kurtosis` for Gaussian noise, by simulation."""
 _PICTURE_RISE = 4
 """A picture's density goes as the inverse square of frequency, so an octave adds this factor."""
+_PICTURE_FALL = 10 * log10(_PICTURE_RISE)
 _LAST = len(BANDS) - 3
 """The finest octave starts at this band."""
 
@@ -38,10 +40,11 @@ _SKEW = 0.15
 """Stars and grains are more skewed than this, at every intensity. Fitted on the noise set."""
 _MARGIN = 1.4
 """Too low a plateau costs more than too high a one, so it is raised. Fitted on the noise set."""
-_FAINT = 0.27
-"""Grain under this share of the picture's deviation is faint. Fitted on the noise set."""
+_FAINT = 0.33
+"""Grain that lies under every block is faint below this share of the picture's deviation. Fitted
+on the noise set."""
 _FADING = 3.0
-"""Belief falls as this power of how much too strong or steep it is. Fitted on the noise set."""
+"""Belief in stronger grain falls as this power of its variance. Fitted on the noise set."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,20 @@ def _noise_share(fall: float) -> float:
     return float(np.clip((_PICTURE_RISE - 10 ** (fall / 10)) / (_PICTURE_RISE - 1), 0, 1))
 
 
+def _within(value: float, limit: float) -> float:
+    """Give 1 up to the limit, and 0 from twice that."""
+    return float(np.clip(2 - value / limit, 0, 1))
+
+
+def _falling_away(finest: Floors) -> Grain | None:
+    """Cut the floor off at its whitest octave, if above that it steepens, as pictures do not."""
+    band, falls = _whitest(finest), finest.falls
+    if band == _LAST or falls[band] > _STEEPEST:
+        return None
+    steepens = falls[band:].max() > falls[1 : band + 1].min() + _ALIKE
+    return Grain(np.minimum(finest.density, finest.bands[band]), finest.width) if steepens else None
+
+
 class Scales:
     """It has the floors of a group of channels at each scale, and finds them only when asked."""
 
@@ -104,18 +121,18 @@ class Scales:
             yield floors
 
     @cached_property
-    def _skew(self) -> float:
-        """Rayleigh noise and photons are skewed only where it is dark."""
-        finest = self.finest
-        return min(finest.blocks.skew(some_of(each.rows)) for each in finest.each) if finest else 0
+    def _symmetry(self) -> float:
+        """Stars and grains stand out one way. Photons and Rayleigh noise do so only in the dark."""
+        if self._known or not (finest := self.finest):
+            return 1.0
+        return _within(min(finest.blocks.skew(some_of(each.rows)) for each in finest.each), _SKEW)
 
     def _gaussianity(self, floors: Floors) -> float:
         """Binning makes anything more nearly Gaussian, so more is asked at a coarser scale."""
         if self._known and floors is self.finest:
             return 1.0
-        excess = abs(floors.kurtosis - _GAUSSIAN) * floors.blocks.scale / _EXCESS
-        skew = self._skew / _SKEW if not self._known and excess < 2 else 0
-        return float(np.clip(2 - max(excess, skew), 0, 1))
+        excess = abs(floors.kurtosis - _GAUSSIAN) * floors.blocks.scale
+        return min(_within(excess, _EXCESS), self._symmetry)
 
     def _plateau(self) -> _Plateau:
         """Go to coarser scales until a level, Gaussian octave is in view, or only picture is."""
@@ -124,10 +141,9 @@ class Scales:
             band, gaussian = _whitest(floors), self._gaussianity(floors)
             # Lattices and fringes rise to a peak, as noise does not.
             share = _noise_share(max(floors.falls[band], -floors.falls[1:].min()))
-            if band < _LAST:
-                density = _MARGIN * share * floors.bands[band]
-                best = max(best, _Plateau(gaussian * share, density, gaussian))
-            if (1 < band < _LAST and gaussian == 1) or not (gaussian or floors is self.finest):
+            density = _MARGIN * share * floors.bands[band]
+            best = max(best, _Plateau(gaussian * share, density, gaussian))
+            if (band > 1 and gaussian == 1) or not (gaussian or floors is self.finest):
                 break
         return best
 
@@ -135,32 +151,44 @@ class Scales:
         """Take it all for noise, but for a shading that rises above the next scale's floor."""
         return Grain(np.minimum(finest.density, (self._at(2) or finest).bands.max()))
 
-    def grain(self, finest: Floors) -> tuple[Grain | None, Grain | None]:
-        """Return the grain that is taken for noise, if any, and all the grain that there may be."""
-        band, falls = _whitest(finest), finest.falls
-        is_white = band == _LAST
-        if is_white and _noise_share(falls[0]) > 1 / 2:
-            return None, None
+    def noise(self, finest: Floors) -> Grain | None:
+        """Return the grain that is taken for noise, unless the noise is white."""
+        if _whitest(finest) == _LAST:
+            # Whatever filtered a coarser grain would have filtered this white noise too.
+            return None
         plateau = self._plateau()
         believed = plateau.gaussian**2 * finest.width
         proved = Grain(np.minimum(finest.density, plateau.density), believed, plateau.gaussian == 1)
-        if is_white:
-            # Whatever filtered a coarser grain would have filtered this white noise too.
-            return None, proved
-        if falls[band] > _STEEPEST or falls[band:].max() < falls[1 : band + 1].min() + _ALIKE:
-            return (proved if plateau.density > finest.bands[0] else None), None
-        whole = Grain(np.minimum(finest.density, finest.bands[band]), finest.width)
-        faint = self._faint(finest, whole, plateau.proof)
-        return max(proved, faint, key=lambda each: each.variance), whole
+        if whole := _falling_away(finest):
+            faint = self._faint(finest, whole, plateau.proof)
+            return max(proved, faint, key=lambda each: each.variance)
+        return proved if plateau.density > finest.bands[0] else None
+
+    def grains(self, finest: Floors) -> Iterator[Grain]:
+        """Yield all that could be noise, with proof or without."""
+        if whole := _falling_away(finest):
+            yield whole
+        if _noise_share(finest.falls[0]) > 1 / 2:
+            return
+        for floors in islice(self._each(), 1, None):
+            if floors.width < 1 or floors.kurtosis > _GAUSSIAN + 2 * _EXCESS:
+                return
+            if floors.falls[:2].min() < _PICTURE_FALL + _ALIKE:
+                yield Grain(np.minimum(finest.density, floors.bands[1]))
 
     def _faint(self, finest: Floors, whole: Grain, proof: float) -> Grain:
         """A camera's filters and JPEG leave noise that is Gaussian at no scale. But it is faint."""
         gaussian, fall = self._gaussianity(finest), finest.falls[_whitest(finest)]
-        room = (_FAINT * finest.blocks.deviation) ** 2 / float(whole.density.mean())
+        # Steep grain is more likely tissue or terrain, and the more so if it is Gaussian.
+        level = min((_STEEPEST - fall) / (_STEEPEST - _PICTURE_FALL), 1) ** (1 + 2 * gaussian)
+        room = (
+            finest.share
+            * level
+            * (_FAINT * finest.blocks.deviation) ** 2
+            / float(whole.density.mean())
+        )
         # The more sparse the filters left the noise of flat blocks, the more of it they took.
         hidden = max(finest.kurtosis / _GAUSSIAN, 1) ** 2
-        # A floor that is Gaussian was not filtered so, and if it is steep it is tissue or terrain.
-        level = min((_STEEPEST - fall) / (_STEEPEST - 10 * log10(_PICTURE_RISE)), 1) ** gaussian
-        likely = min(hidden, room) * (min(room, 1) * level) ** _FADING
+        likely = min(hidden, room) * min(room, 1) ** _FADING * self._symmetry
         likely -= proof * max(likely - 1, 0)
         return Grain(whole.density, whole.believed * likely, gaussian == 1 and likely > 1 / 2)

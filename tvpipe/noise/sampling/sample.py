@@ -16,6 +16,12 @@ from tvpipe.noise.sampling.window import Window
 _Read = Callable[[Region], Window]
 _Places = Sequence[tuple[_Read, Region]]
 
+_SQUARE, _CUBE = (1, 128, 128), (16, 64, 64)
+"""A window is several halos wide, so that its border hardly sways λ."""
+_MOST_SQUARES, _MOST_CUBES = 256, 64
+"""Either makes four million pixels, which are read in a fraction of a second."""
+_CLOSER = 16
+"""If all of those are padding, this many times more are read."""
 _RUN_PIXELS = 200_000
 """The runs have so many pixels in each plane: enough for 800 blocks, and few enough to read."""
 
@@ -91,10 +97,10 @@ def _stretches(length: int, size: int, count: int) -> list[slice]:
 
 def _candidates(shape: Shape, volume: bool, budget: int, density: int) -> list[Region]:
     frames, channels, depth, height, width = shape
-    if prod(shape) // channels <= budget and frames * (1 if volume else depth) <= 64:
-        size, wanted = (depth if volume else 1, height, width), 64
+    if prod(shape) // channels <= budget and frames * (1 if volume else depth) <= _MOST_CUBES:
+        size, wanted = (depth if volume else 1, height, width), _MOST_CUBES
     else:
-        size, wanted = ((24, 48, 48), 64) if volume else ((1, 128, 128), 256)
+        size, wanted = (_CUBE, _MOST_CUBES) if volume else (_SQUARE, _MOST_SQUARES)
     counts, _ = grid_counts(shape, size, wanted * density)
     lengths = zip((frames, depth, height, width), (1, *size), counts, strict=True)
     stretches = [_stretches(*axis) for axis in lengths]
@@ -120,7 +126,7 @@ def _content(window: Window) -> float:
 def draw(image: SampledImage, survey: Survey, density: int = 1) -> Sample:
     """Take the whole image if it is small enough, or else windows spread over it."""
     regions = _candidates(image.shape, survey.volume, survey.pixels, density)
-    closer = partial(draw, image, survey, 16) if density == 1 else None
+    closer = partial(draw, image, survey, _CLOSER) if density == 1 else None
     sample = _pick([(image.read, each) for each in regions], survey, closer)
     if image.noise:
         return replace(sample, noise=draw(image.noise, replace(survey, favours_content=False)))
@@ -152,7 +158,7 @@ def _runs(image: SampledImage, windows: Sequence[Window]) -> Iterator[Window]:
 
 def draw_across(images: Sequence[SampledImage], survey: Survey) -> Sample:
     """Draw from several images, each of which offers about as many windows."""
-    random, places, most = np.random.default_rng(0), [], max(256 // len(images), 8)
+    random, places, most = np.random.default_rng(0), [], max(_MOST_SQUARES // len(images), 8)
     for read, shape, _ in images:
         regions = _candidates(shape, survey.volume, survey.pixels // len(images), 1)
         places += [(read, regions[i]) for i in np.sort(random.permutation(len(regions))[:most])]
@@ -191,7 +197,7 @@ def _pick(places: _Places, survey: Survey, closer: Callable[[], Sample] | None =
             varies = bool(np.any(known != known[0]))
             usable[index] = 1 if varies or not favour_content else 1e-6
             content[index] = _content(window) if favour_content else 0
-    if not (content if favour_content else usable).any() and closer and len(places) >= 64:
+    if not (content if favour_content else usable).any() and closer and len(places) >= _MOST_CUBES:
         # All padding so far: look closer, once.
         return closer()
     if not usable.any():

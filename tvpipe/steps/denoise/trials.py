@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
-from functools import cache
-from math import prod
+from functools import cache, partial
+from math import prod, sqrt
 from typing import Any
 
 import numpy as np
@@ -20,10 +20,12 @@ from tvpipe.tuning import Choice, survey_for, tune
 _STRENGTHS = (0.5, 0.7, 1.0, 1.4, 2.0)
 
 
-def _variations_of(settings: DenoiseSettings, fixed: Collection[str]) -> Iterator[Variation]:
+def _variations_of(
+    settings: DenoiseSettings, fixed: Collection[str], suggested: Collection[float]
+) -> Iterator[Variation]:
     own, lam = settings.tv_as_meant, settings.lam
     tvs = [own] if "tv" in fixed else [own, "isotropic", "directional", "tgv"]
-    strengths = () if ("lam" if lam else "strength") in fixed else _STRENGTHS
+    strengths = () if ("lam" if lam else "strength") in fixed else (*_STRENGTHS, *suggested)
     for tv in dict.fromkeys(tvs):
         for strength in sorted({settings.strength, *strengths}):
             flags: dict[str, Any] = {} if tv == own else {"tv": tv}
@@ -67,7 +69,17 @@ def _trial(job: DenoiseJob, tiles: list[int], choice: Choice, tuning_seconds: fl
 
 class Trials:
     def __init__(self, settings: DenoiseSettings, fixed: Collection[str]) -> None:
-        self.variations = list(_variations_of(settings, fixed))
+        self._reaching, self._suggested = partial(_variations_of, settings, fixed), set[float]()
+        self.variations = list(self._reaching(()))
+
+    def widen(self) -> bool:
+        # A step halfway there shows what is lost on the way.
+        halfway = (float(f"{sqrt(max(_STRENGTHS) * each):.2g}") for each in self._suggested)
+        before, self.variations = (
+            self.variations,
+            list(self._reaching({*self._suggested, *halfway})),
+        )
+        return len(self.variations) > len(before)
 
     def trials(
         self, job: Job[Any], tiles: list[int], collection_for: Callable[[Any], Any], pool: Executor
@@ -82,17 +94,19 @@ class Trials:
 
         tvs = [] if settings.lam else list(dict.fromkeys(each.tv for each in self.variations))
         at_one = dict(zip(tvs, pool.map(lambda tv: chosen(tv=tv, strength=1.0), tvs), strict=True))
+        if (own := at_one.get(settings.tv_as_meant)) and own[0].suggested:
+            self._suggested.add(own[0].suggested)
 
         def trial(variation: Variation) -> Trial:
             choice, seconds = at_one.get(variation.tv, (None, 0))
-            # Whether an image is copied depends on the strength. Else that only divides λ.
-            if choice is None or choice.copied:
+            # In these cases the model depends on the strength. Else that only divides λ.
+            if choice is None or choice.copied or choice.suggested or choice.speckled:
                 choice, seconds = chosen(**variation.flags)
             else:
                 lams = (tuple(lam / variation.strength for lam in m.lam) for m in choice.models)
                 models = [replace(m, lam=lam) for m, lam in zip(choice.models, lams, strict=True)]
                 choice = replace(choice, models=models)
-            own = replace(job, settings=settings.model_copy(update=variation.flags))
-            return _trial(own, tiles, choice, measuring + seconds)
+            varied = replace(job, settings=settings.model_copy(update=variation.flags))
+            return _trial(varied, tiles, choice, measuring + seconds)
 
         return list(pool.map(trial, self.variations))
