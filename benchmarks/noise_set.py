@@ -1,4 +1,4 @@
-"""The noise set: real and simulated noise, and pictures that only look like it, each with its truth.
+"""The noise set: real and simulated noise, and what only looks like it, each with its truth.
 
 The constants of the noise model are fitted on one half. Real images are split by scene.
 """
@@ -73,9 +73,10 @@ def _simulated(clean, seed):
     yield "white, with holes", _with_holes(noisy(half, 15, seed), seed), half
     yield "photons", 4.0 * random.poisson(half / 4), half
     yield "uneven", uneven(clean, 5, 30, seed), clean
-    yield "JPEG", _through_jpeg(noisy(half, 12, seed)), half
+    yield "JPEG", _through_jpeg(noisy(clean, 12, seed)), clean
     for width in (0.6, 1, 2):
         yield f"blurred by {width}", blurred(clean, 15, width, seed), clean
+    yield "blurred along x", blurred(half, 15, (0, 1.2), seed), half
     grain = blurred(0 * half, 1, 0.8, seed)
     yield "blurred photons", half + grain * np.sqrt(2 * half + 1), half
     yield "blurred, uneven", half + grain * np.linspace(4, 28, half.shape[1]), half
@@ -95,11 +96,13 @@ def _like_noise():
     for period in (3, 5.3, 9):
         waves = (np.sin(2 * np.pi * (a * x + b * y) / period) for a, b in ((0.9, 0.4), (-0.4, 0.9)))
         yield "lattices", noisy(clean := 100 + 30 * sum(waves), 3), clean
+    grains = tifffile.imread(DATA / "sem/zeiss.tif")
+    yield "stars and grains", grains, grains
     for stars in (5000, 20000):
         random, sky = np.random.default_rng(0), np.zeros(x.shape)
         sky[tuple(random.integers(0, 256, (2, stars)))] = 300 * (1 + random.pareto(1.2, stars))
         light = np.minimum(ndimage.gaussian_filter(sky, 1.1) + 100, 6e4)
-        yield "stars", random.poisson(light).astype(float), light
+        yield "stars and grains", random.poisson(light).astype(float), light
     for size in (10, 18):
         page = Image.new("L", (300, 300), 255)
         for top in range(0, 300, size + 2):
@@ -117,6 +120,7 @@ def fitted_half():
     cases += [("more-camera", *pair) for pair in more_camera(held_out=False)]
     cases += [("confocal", *pair) for _, pair in real_pairs("confocal")]
     cases += [("clean", each, each) for each in clean_photos(held_out=False)]
+    cases += [("clean", each, each) for each in (data.coffee(), data.astronaut(), data.text())]
     cases += [("CT", *ct(name, photons)) for name in ("ramp", "hann") for photons in (2e3, 2e4)]
     greys = grey_images()
     for seed, name in enumerate(("camera", "moon", "grass", "coffee")):
@@ -142,7 +146,7 @@ _known_scores = {}
 
 
 def scores(only_noise_varies=True):
-    """Give each kind's mean PSNR. An image whose measured noise is as before is not solved again."""
+    """Give each kind's mean PSNR. An image is solved again only if its measured noise moved."""
     by_kind = defaultdict(list)
     for number, (kind, f, clean) in enumerate(fitted_half()):
         key = (number, _measured(f) if only_noise_varies else object())

@@ -138,7 +138,7 @@ def radar():
 
 
 def speckle():
-    """PSNR is of the amplitude. The peer is the automatic mode on the logarithm, with the true σ."""
+    """PSNR is of the amplitude. The peer is the automatic mode on the logarithm, given σ."""
     for looks in (1, 4):
         scores = []
         for seed, clean in enumerate(grey_images().values()):

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from skimage import data
 
 import tvpipe
 from tests.support.browser import NASTY, needs_chromium, opened_page
@@ -104,3 +105,43 @@ def test_repairs_are_announced_and_a_crop_of_a_region_is_placed_in_the_file():
     [scene] = preview("a.npy", region="y=30:90", tv="tgv", stiffness="2")["scenes"]
     assert scene["views"][0]["label"] == "Detail: y=30:90,x=0:100"
     assert "taken for impulses" in str(scene["facts"][0]["warnings"])
+
+
+def test_the_strengths_reach_the_one_that_a_warning_suggests():
+    tifffile.imwrite("a.tif", data.gravel()[:200, :200])
+    page = preview("a.tif", tv="isotropic")
+    warning = " ".join(page["scenes"][0]["facts"][page["given"]]["warnings"])
+    suggested = re.search(r"--strength [\d.]+", warning)[0]
+    index = [each["command"] for each in page["variants"]].index(
+        f"tvpipe denoise a.tif -o restored --tv isotropic {suggested}"
+    )
+    view = page["scenes"][0]["views"][0]
+    assert values_of(view["afters"][index]).std() < 0.7 * values_of(view["before"]).std()
+
+
+@needs_chromium
+def test_a_flat_region_is_marked_and_its_command_measures_the_noise():
+    clean = data.gravel()[:320, :320].astype(np.float32)
+    clean[200:290, 30:130] = 100
+    tifffile.imwrite("a.tif", add_noise(clean, 9).astype(np.float32))
+    [scene] = preview("a.tif")["scenes"]
+    [view] = [each for each in scene["views"] if "box" in each]
+    rows, columns = place_of({"label": scene["flat"]})
+    assert np.all(clean[rows, columns] == 100)
+    top, left = (each.start for each in place_of(view))
+    assert view["box"] == [columns.start - left, rows.start - top, 64, 64]
+    with opened_page("look/preview.html") as page:
+        [command] = page.texts("#flat-command")
+    cli(*shlex.split(command)[1:])
+    [record] = manifest("restored").values()
+    assert record["sigma"] == pytest.approx([9], rel=0.05)
+
+
+@pytest.mark.parametrize("noise", ["rician", "speckle"])
+def test_it_shows_what_the_models_around_the_gaussian_one_give(noise):
+    waves = np.random.default_rng(0).normal(0, 20, (2, 150, 150))
+    f = np.hypot(waves[0] + data.camera()[100:250, 150:300], waves[1]).astype(np.float32)
+    tifffile.imwrite("a.tif", f)
+    page = preview("a.tif", noise=noise)
+    shown = values_of(page["scenes"][0]["views"][0]["afters"][page["given"]])
+    assert rms(shown - tvpipe.denoise(f, noise=noise).image) < 0.1

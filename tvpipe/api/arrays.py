@@ -78,10 +78,11 @@ def denoise(
     >>> bool(denoise(noisy, lam=5).image.std() < 0.01)
     True
     """
+    noise_from = str(noise_from) if isinstance(noise_from, PathLike) else noise_from
     is_named = noise_from is None or isinstance(noise_from, str)
     named = {"weights": None if weights is None else "array"}
     step = Denoise.of({**options, **named, "noise_from": noise_from if is_named else "array"})
-    if isinstance(noise_from, str | PathLike) and not step.noise_area:
+    if isinstance(noise_from, str) and not step.noise_area:
         raise SettingsError(f"noise_from must be an array or a range, not {noise_from!r}")
     flat = None if is_named else noise_from
     return _restore(step, array, channel_axis, spacing, workers, nodata, flat, weights=weights)

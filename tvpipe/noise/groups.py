@@ -80,7 +80,8 @@ class Evidence:
         scales = Scales(self.sample.pool, channels, limits, known)
         if not (floors := scales.finest):
             return self._with_floors(replace(group, model=model), self.sample)
-        if differences := without_picture(group.select(self.sample.runs)):
+        # A still scene repeats its speckle too.
+        if not group.tails and (differences := without_picture(group.select(self.sample.runs))):
             spreads = np.ptp(limits, axis=1, keepdims=True) * (-1, 1)
             apart = Scales(Pool.of(differences), range(len(channels)), limits + spreads, known)
             if apart.finest:

@@ -1,7 +1,7 @@
 """The magnitude of a complex signal has Rician noise, whose mean is a floor under dark tissue."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from math import pi, sqrt
 
 import numpy as np
@@ -18,8 +18,8 @@ _AIR_SCATTER = 1.1
 """The means of blocks of white Rayleigh noise stray by 3%, so they stay below this multiple."""
 _AGREEING = 1.15
 """A σ from the variance is good to about this factor."""
-_RATIO_ERROR = 1.05
-"""A block's mean over its deviation is good to this factor, within which it is taken for air."""
+_UNEVEN = 1.5
+"""Tissue at a signal of 1.5 σ has this times the mean of air, and may pass for louder air."""
 _LEAST_AIR = 0.05
 """Among fewer blocks, the darkest of any texture can look like air."""
 _ZERO = 0.01
@@ -75,19 +75,30 @@ def shows_floor(blocks: Blocks) -> bool:
     if rows.mean() < _LEAST_AIR:
         return False
     values = 1 + blocks.pixels[rows, 0] * blocks.unit / blocks.brightness[rows, None, None]
-    spread, zeros = values.std(), np.mean(values < _ZERO)
-    agrees = abs(np.log(spread * _AIR_MEAN / sqrt(_AIR_VARIANCE))) < np.log(_AGREEING)
-    skew = np.mean((values - 1) ** 3) / spread**3
-    return bool(agrees and zeros < _MOST_ZEROS and abs(skew / _AIR_SKEW - 1) < 1 / 2)
+    # A few blocks touch the tissue, so the median block is judged.
+    spreads = values.std(axis=(1, 2)) + TINY
+    skew = np.median(np.mean((values - 1) ** 3, axis=(1, 2)) / spreads**3)
+    agrees = 1 / _AGREEING < np.median(spreads) * _AIR_MEAN / sqrt(_AIR_VARIANCE) < _AGREEING
+    return bool(
+        agrees and np.mean(values < _ZERO) < _MOST_ZEROS and abs(skew / _AIR_SKEW - 1) < 1 / 2
+    )
 
 
 def _uneven(blocks: Blocks, model: NoiseModel, extent: Shape) -> tuple[LevelMap, np.ndarray] | None:
     """Map σ itself, and not the magnitude's variance, which is less in air than in tissue."""
     _, means, variances = _moments()
     logs, pure = levels.block_levels(blocks, model.grey_spectrum)
-    ratios = blocks.brightness / np.exp(logs / 2) / _RATIO_ERROR
+    ratios = blocks.brightness / np.exp(logs / 2)
     logs -= np.log(np.interp(ratios, means / np.sqrt(variances), variances))
-    return levels.measure(blocks.without_means(), logs, pure, model.is_coloured, extent)
+    measured = partial(
+        levels.measure, blocks.without_means(), is_coloured=model.is_coloured, extent=extent
+    )
+    if not (found := measured(logs, pure)) or levels.ratio(np.log(found[0].values)) < _UNEVEN:
+        return None
+    # The mean gives σ far better. But dim tissue passes for air, so this could not be the test.
+    is_air = (ratios > 0) & (ratios < _AGREEING * _AIR_MEAN / sqrt(_AIR_VARIANCE))
+    logs[is_air] = 2 * np.log(blocks.brightness[is_air] / _AIR_MEAN)
+    return measured(logs, pure)
 
 
 def measure_floor(blocks: Blocks | None, model: NoiseModel, extent: Shape | None) -> RicianFloor:

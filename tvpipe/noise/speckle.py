@@ -24,6 +24,8 @@ _MOST_SCATTER = 1.5
 """The quartiles of speckle's roughness differ by a factor of 1.25 to 1.4; a picture's by more."""
 _MOST_SKEW = 0.15
 """Speckle's logarithm leans to the dark, and that of stars or grains to the bright."""
+_FEW_LOOKS = -0.53
+"""This is the skew of the logarithm of four looks."""
 _MOST_NEGATIVE = 0.01
 """Subtracting thermal noise leaves a few negative values. Other noise leaves many."""
 _LIFT = 0.75
@@ -76,10 +78,10 @@ def logarithm(window: Window, tails: Mapping[int, Tail]) -> Window:
     return replace(window, pixels=pixels)
 
 
-def _log_patches(windows: Windows) -> np.ndarray:
+def _log_patches(windows: Windows, step: int = 1) -> np.ndarray:
     """Return some of the first channel's patches that vary, and have a logarithm throughout."""
     most = _MOST_PATCHES // len(windows) + 1
-    each = (patches(np.stack(list(window.planes()))) for window in windows)
+    each = (patches(np.stack(list(window.planes()))[:, ::step, ::step]) for window in windows)
     found = np.concatenate([own[:: len(own) // most + 1] for own in each])
     if np.count_nonzero(found < 0) > _MOST_NEGATIVE * found.size:
         return found[:0]
@@ -87,30 +89,39 @@ def _log_patches(windows: Windows) -> np.ndarray:
     return np.asarray(np.log(found[np.ptp(found, axis=(1, 2)) > 0]))
 
 
-def is_proportional(windows: Windows) -> bool:
-    """Say whether the first channel has one strong roughness in the logarithm, dark or bright."""
-    logs = _log_patches(windows)
+def _even_range(logs: np.ndarray) -> float:
+    """If the patches have one strong roughness, dark or bright, give the ratio of those; else 0."""
     if len(logs) < _FEWEST_PATCHES or np.quantile(logs.std(axis=(1, 2)), 1 / 4) < _LEAST_SIGMA:
-        return False
+        return 0.0
     roughness = np.abs(np.diff(np.diff(logs, axis=1), axis=2)).mean(axis=(1, 2))
     lower, upper = np.quantile(roughness, (1 / 4, 3 / 4))
     if not 0 < upper < _MOST_SCATTER * lower:
-        return False
+        return 0.0
     # Of Gamma noise, this mean is independent of the roughness.
-    means = np.log(np.exp(logs).mean(axis=(1, 2)))
+    means = np.log(np.exp(logs, dtype=float).mean(axis=(1, 2)))
     bins = np.split(np.argsort(means), [int(len(logs) * each) for each in _INTENSITIES[1:-1]])
     x, y = np.array([(np.median(means[rows]), np.median(roughness[rows])) for rows in bins]).T
-    if not (y.all() and np.ptp(np.log(y)) < _STEEPEST * np.ptp(x)):
-        return False
-    tail = measure_tail(windows)
-    looks, is_amplitude = tail.looks(float(np.median(logs.std(axis=(1, 2)))))
-    may_be_air = is_amplitude and looks < 2 and np.ptp(x) < np.log(_LEAST_RANGE)
-    return tail.skew < _MOST_SKEW and not may_be_air
+    return float(np.exp(np.ptp(x))) if y.all() and np.ptp(np.log(y)) < _STEEPEST * np.ptp(x) else 0
+
+
+def is_proportional(windows: Windows) -> bool:
+    """Say whether the first channel's noise is speckle."""
+    # At a step of three pixels, texture is as even as oversampled speckle, but has no dark tail.
+    for step, most_skew in (1, _MOST_SKEW), (3, _FEW_LOOKS):
+        if ratio := _even_range(logs := _log_patches(windows, step)):
+            tail = _tail_of(logs)
+            looks, is_amplitude = tail.looks(float(np.median(logs.std(axis=(1, 2)))))
+            may_be_air = is_amplitude and looks < 2 and ratio < _LEAST_RANGE
+            return tail.skew < most_skew and not may_be_air
+    return False
 
 
 def measure_tail(windows: Windows) -> Tail:
-    """Measure it for the first channel, in the patches that the picture does not swell."""
-    logs = _log_patches(windows)
+    return _tail_of(_log_patches(windows))
+
+
+def _tail_of(logs: np.ndarray) -> Tail:
+    """Measure it in the patches that the picture does not swell."""
     if len(logs) < _FEWEST_PATCHES:
         return Tail()
     variances = logs.var(axis=(1, 2))

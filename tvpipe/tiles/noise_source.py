@@ -14,7 +14,7 @@ from tvpipe.settings import StepSettings
 def check_noise_file(name: str, file: ImageInfo, image: ImageInfo) -> None:
     own, its = (len(each.colour_channels) for each in (image, file))
     if own != its:
-        raise ImageError(f"{name} must have the image's {own} channels, and has {its}")
+        raise ImageError(f"{name} must have as many channels as the image: it has {its}, not {own}")
     types = [np.dtype(each.dtype) for each in (image, file)]
     if all(each.kind != "f" for each in types) and types[0].itemsize != types[1].itemsize:
         raise ImageError(f"{name} must be in the image's units: it is {types[1]}, not {types[0]}")

@@ -47,8 +47,6 @@ _RIDDLED = 0.3
 """With fewer whole blocks than this share, differences are used. Fitted on the noise set."""
 _SPARSE = 0.15
 """Blocks that are not white, and cover less than this share, are edges. Fitted on the noise set."""
-_FEWEST_PIXELS = 2000
-"""So are those that cover fewer pixels than this. Fitted on the noise set."""
 
 
 def _basis() -> np.ndarray:
@@ -292,7 +290,7 @@ def measure(windows: Windows) -> NoiseCurve:
     top = float(means.max())
     variance = _through(intensity, variance, whiteness, top)
     coloured = np.median(whiteness) < _AS_WHITE
-    if coloured and len(blocks) * stride**2 < max(_SPARSE * pixels, _FEWEST_PIXELS):
+    if coloured and len(blocks) * stride**2 < _SPARSE * pixels:
         # A drawing, text or a scrap of texture: edges are all that was measured.
         return NoiseCurve()
     if whiteness.max() < _WHITE and (flat := _from_differences(planes, quantile=0.25)):

@@ -15,8 +15,6 @@ from tvpipe.noise.fitting.model import NoiseModel
 from tvpipe.noise.fitting.scales import Grain, Scales
 from tvpipe.noise.sampling import SIDE, Blocks, Windows, mean_over
 
-_AS_MUCH = 0.8
-"""The white estimate is good to a fifth of the variance. It stands if the grain has less."""
 _LEVEL_BANDS = 1.5
 """In pure white noise, no band of a floor is this many times another."""
 _WELL_ABOVE = 1.5
@@ -71,7 +69,7 @@ def with_spectrum(white: NoiseModel, scales: Scales, floors: Floors) -> tuple[No
     blocks, grain = floors.blocks, scales.noise(floors)
     whole = max(scales.grains(floors), key=lambda each: each.variance, default=None)
     model = spectrum.coloured(floors, grain) if grain and grain.variance else None
-    if grain and model and _mean_variance(model, blocks) > _AS_MUCH * _mean_variance(white, blocks):
+    if grain and model and _mean_variance(model, blocks) > _mean_variance(white, blocks):
         is_alone = _mean_variance(model, blocks) > (_ALONE * blocks.deviation) ** 2
         model = replace(model, alone=is_alone)
         return _with_grain_left(model, floors, whole), grain.is_gaussian

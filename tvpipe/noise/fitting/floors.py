@@ -39,8 +39,6 @@ _PURE_SHARE = 0.45
 _LEEWAY = 1.3
 """A floor counts as at most this many times the loudest pure one, or if none is pure, their
 harmonic mean. Fitted on the noise set."""
-_WIDE = 0.25
-"""Floors that hold less than this share of the blocks count for less. Fitted on the noise set."""
 
 
 def some_of(rows: np.ndarray) -> np.ndarray:
@@ -104,8 +102,7 @@ class Floors:
         self.level = float(np.exp(np.log(self.levels).mean()))
         self.kurtosis = float(self.pooled(kurtoses))
         self.share = 1 / float(self.pooled(1 / shares))
-        self.width = min(self.share / _WIDE, 1)
-        """It is 1 if many blocks lie on the floors. Among texture there is always a flatter one."""
+        """Among texture, few blocks lie on a floor, since there is always a flatter one."""
 
         shape = self.pooled([floor.energy / floor.level for floor in self.each])
         self.density = shape * self.level * (blocks.unit * blocks.scale) ** 2
@@ -114,6 +111,12 @@ class Floors:
         apart = _OCTAVE_OF_BAND[2:] - _OCTAVE_OF_BAND[:-2]
         self.falls = 10 * np.log10(self.bands[:-2] / self.bands[2:]) / apart
         """The density falls by so many decibels in the octave above each band."""
+
+    def cut_at(self, plateau: float) -> np.ndarray:
+        """Lower each band as a whole to a plateau, so that a grain keeps its direction."""
+        rings = np.einsum("b,bij->ij", self.bands, BANDS)
+        rings[RADIUS <= SHADING] = self.density[RADIUS <= SHADING]
+        return np.asarray(self.density * np.minimum(plateau / rings, 1))
 
     def pooled(self, values: Any) -> np.ndarray:
         return np.asarray(np.average(values, 0, self._weights))

@@ -37,10 +37,6 @@ _COLOURED_COVERAGE = 0.6
 """It must be seen by itself in this share of them. Fitted on the noise set."""
 _SMOOTH = 0.6
 """A quadratic must also explain this share of how they differ. Fitted on the noise set."""
-_CELL_SCATTER = 0.2
-"""The log variances of level cells deviate by less than this. Fitted on the noise set."""
-_VARYING = 0.08
-"""Along an axis, cells' means that deviate by less are level. Fitted on the noise set."""
 
 
 @dataclass(frozen=True)
@@ -120,7 +116,7 @@ def block_levels(blocks: Blocks, spectrum: np.ndarray) -> tuple[np.ndarray, np.n
     return np.log(variance * blocks.unit**2), pure
 
 
-def _ratio(logs: np.ndarray) -> float:
+def ratio(logs: np.ndarray) -> float:
     """Compare the loudest cells with the quietest, less one in fourteen at each end."""
     return float(np.exp(np.ptp(np.quantile(logs, (0.07, 0.93)))))
 
@@ -164,23 +160,20 @@ class _Fit:
         x, y = (_quantiles(groups, each[self.pure], bins) for each in (self.brightness, values))
         return np.asarray(np.interp(self.brightness, x, y))
 
-    def is_seen(self) -> bool:
-        return bool(np.isfinite(self._by_cell(self.levels)).any())
-
     def is_uneven(self, is_coloured: bool) -> bool:
         seen = np.isfinite(cells := self._by_cell(self.levels))
         coverage = _COLOURED_COVERAGE if is_coloured else _WHITE_COVERAGE
         if np.count_nonzero(seen) < max(coverage * len(np.unique(self.cells)), 4):
             return False
         if is_coloured:
-            return _ratio(cells[seen]) > _COLOURED_RATIO and _explained(cells) > _SMOOTH
+            return ratio(cells[seen]) > _COLOURED_RATIO and _explained(cells) > _SMOOTH
         values = self.levels - self._by_intensity(self.levels)
         # Texture can hide how quiet a cell is, but not that it is quieter than the others.
         darkest, brightest = np.quantile(self.brightness[self.pure], (0.1, 0.9))
         comparable = (self.brightness >= darkest) & (self.brightness <= brightest)
         limits = self._limits(np.where(comparable, values, np.inf))
         quieter = ~seen & (limits < -log(_WHITE_RATIO * _SAME_SHAPE))
-        return _ratio(np.append(self._by_cell(values)[seen], limits[quieter])) > _WHITE_RATIO
+        return ratio(np.append(self._by_cell(values)[seen], limits[quieter])) > _WHITE_RATIO
 
     def parts(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the part of each cell, and that of each block's intensity."""
@@ -196,12 +189,6 @@ class _Fit:
         return found, curve
 
 
-def _varies(logs: np.ndarray, axis: int) -> bool:
-    """Say whether it varies by more than the scatter of single cells, or of their means."""
-    means = np.moveaxis(logs, axis, 0).reshape(logs.shape[axis], -1).mean(axis=1)
-    return bool(logs.std(axis).mean() > _CELL_SCATTER or means.std() > _VARYING)
-
-
 def measure(
     blocks: Blocks, levels: np.ndarray, pure: np.ndarray, is_coloured: bool, extent: Shape
 ) -> tuple[LevelMap, np.ndarray] | None:
@@ -214,11 +201,6 @@ def measure(
     if not fit.is_uneven(is_coloured):
         return None
     found, curve = fit.parts()
-    # Cells are better spent on the axes along which the level does vary.
-    most = tuple(n if _varies(found, axis) else 1 for axis, n in enumerate(most))
-    finer = _Fit(blocks, levels, pure, extent, most)
-    if finer.grid != fit.grid and finer.is_seen():
-        fit, (found, curve) = finer, finer.parts()
     mean = np.exp(found.ravel()[fit.cells]).mean()
     values = np.clip(np.sqrt(np.exp(found) / mean), *_RANGE)
     return LevelMap(extent, values.round(3).tolist()), np.exp(curve) * mean

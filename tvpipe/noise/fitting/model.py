@@ -132,7 +132,10 @@ class NoiseModel:
             np.minimum(np.rint(2 * SIDE * np.abs(frequencies)), SIDE - 1).astype(int)
             for frequencies in (np.fft.fftfreq(shape[2]), np.fft.rfftfreq(shape[3]))
         )
-        waves, gains = np.fft.rfft2(n), np.moveaxis(root, (2, 3), (0, 1))
+        # The first frequency stands for only half a step, and the last for one and a half.
+        widths = np.r_[1 / 2, np.ones(SIDE - 2), 3 / 2] / SIDE
+        variance = max(float(widths @ self.grey_spectrum @ widths), TINY)
+        waves, gains = np.fft.rfft2(n), np.moveaxis(root / sqrt(variance), (2, 3), (0, 1))
         mixed = [sum(g[y][:, x] * w for g, w in zip(row, waves, strict=True)) for row in gains]
         return np.fft.irfft2(np.array(mixed), shape[2:])
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import islice
-from math import log10
+from math import inf, log10
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ _FEWEST_BLOCKS = 32
 """With fewer blocks that do not overlap, the fall in an octave is not good to a decibel."""
 _GAUSSIAN = 2.9
 """This is the median of `Blocks.kurtosis` for Gaussian noise, by simulation."""
+_WAVES = 2.35
+"""Two waves together have a kurtosis of 2.25, and the coarsest noise one of 2.45."""
 _PICTURE_RISE = 4
 """A picture's density goes as the inverse square of frequency, so an octave adds this factor."""
 _PICTURE_FALL = 10 * log10(_PICTURE_RISE)
@@ -38,8 +40,14 @@ _EXCESS = 0.4
 """Noise has a kurtosis within this of Gaussian, and never twice as far. Fitted on the noise set."""
 _SKEW = 0.15
 """Stars and grains are more skewed than this, at every intensity. Fitted on the noise set."""
-_MARGIN = 1.4
-"""Too low a plateau costs more than too high a one, so it is raised. Fitted on the noise set."""
+_CLIFF = 17.0
+"""Through a block, a cliff falls by at least this many decibels in an octave, by simulation."""
+_SHEER = 2.3
+"""That is over this many times the fall half an octave before. A blur's at most doubles."""
+_ROUNDED = 1.1
+"""This makes up for the density that a block spreads over the cliff. Fitted on the noise set."""
+_WIDE = 0.45
+"""Floors that hold this share of the blocks are all of one level. Fitted on the noise set."""
 _FAINT = 0.33
 """Grain that lies under every block is faint below this share of the picture's deviation. Fitted
 on the noise set."""
@@ -85,13 +93,23 @@ def _within(value: float, limit: float) -> float:
     return float(np.clip(2 - value / limit, 0, 1))
 
 
+def _level(floors: Floors, band: int) -> float:
+    """Return the density where the whitest octave starts, or where it ends if a cliff follows.
+
+    Zero-filled noise is level right up to its cliff, and there the picture is weakest.
+    """
+    edge = band + int(np.argmax(floors.falls[band : band + 3] > _CLIFF))
+    is_sheer = edge > band and floors.falls[edge] > _SHEER * floors.falls[edge - 1]
+    return float(min(floors.bands[band], _ROUNDED * floors.bands[edge] if is_sheer else inf))
+
+
 def _falling_away(finest: Floors) -> Grain | None:
     """Cut the floor off at its whitest octave, if above that it steepens, as pictures do not."""
     band, falls = _whitest(finest), finest.falls
-    if band == _LAST or falls[band] > _STEEPEST:
+    if band == _LAST or falls[band] > _STEEPEST or finest.kurtosis < _WAVES:
         return None
     steepens = falls[band:].max() > falls[1 : band + 1].min() + _ALIKE
-    return Grain(np.minimum(finest.density, finest.bands[band]), finest.width) if steepens else None
+    return Grain(finest.cut_at(_level(finest, band))) if steepens else None
 
 
 class Scales:
@@ -131,8 +149,11 @@ class Scales:
         """Binning makes anything more nearly Gaussian, so more is asked at a coarser scale."""
         if self._known and floors is self.finest:
             return 1.0
-        excess = abs(floors.kurtosis - _GAUSSIAN) * floors.blocks.scale
-        return min(_within(excess, _EXCESS), self._symmetry)
+        excess = max(
+            (floors.kurtosis - _GAUSSIAN) * floors.blocks.scale, _GAUSSIAN - floors.kurtosis
+        )
+        width = 1 if floors is self.finest else floors.share / _WIDE
+        return min(_within(excess, _EXCESS), self._symmetry, width)
 
     def _plateau(self) -> _Plateau:
         """Go to coarser scales until a level, Gaussian octave is in view, or only picture is."""
@@ -141,7 +162,7 @@ class Scales:
             band, gaussian = _whitest(floors), self._gaussianity(floors)
             # Lattices and fringes rise to a peak, as noise does not.
             share = _noise_share(max(floors.falls[band], -floors.falls[1:].min()))
-            density = _MARGIN * share * floors.bands[band]
+            density = min(share * floors.bands[band], _level(floors, band))
             best = max(best, _Plateau(gaussian * share, density, gaussian))
             if (band > 1 and gaussian == 1) or not (gaussian or floors is self.finest):
                 break
@@ -149,7 +170,7 @@ class Scales:
 
     def all_of(self, finest: Floors) -> Grain:
         """Take it all for noise, but for a shading that rises above the next scale's floor."""
-        return Grain(np.minimum(finest.density, (self._at(2) or finest).bands.max()))
+        return Grain(finest.cut_at((self._at(2) or finest).bands.max()))
 
     def noise(self, finest: Floors) -> Grain | None:
         """Return the grain that is taken for noise, unless the noise is white."""
@@ -157,8 +178,8 @@ class Scales:
             # Whatever filtered a coarser grain would have filtered this white noise too.
             return None
         plateau = self._plateau()
-        believed = plateau.gaussian**2 * finest.width
-        proved = Grain(np.minimum(finest.density, plateau.density), believed, plateau.gaussian == 1)
+        believed = plateau.gaussian**2
+        proved = Grain(finest.cut_at(plateau.density), believed, plateau.gaussian == 1)
         if whole := _falling_away(finest):
             faint = self._faint(finest, whole, plateau.proof)
             return max(proved, faint, key=lambda each: each.variance)
@@ -166,15 +187,15 @@ class Scales:
 
     def grains(self, finest: Floors) -> Iterator[Grain]:
         """Yield all that could be noise, with proof or without."""
-        if whole := _falling_away(finest):
+        if finest.share > _WIDE / 2 and (whole := _falling_away(finest)):
             yield whole
         if _noise_share(finest.falls[0]) > 1 / 2:
             return
         for floors in islice(self._each(), 1, None):
-            if floors.width < 1 or floors.kurtosis > _GAUSSIAN + 2 * _EXCESS:
+            if floors.share < _WIDE / 2 or floors.kurtosis > _GAUSSIAN + 2 * _EXCESS:
                 return
             if floors.falls[:2].min() < _PICTURE_FALL + _ALIKE:
-                yield Grain(np.minimum(finest.density, floors.bands[1]))
+                yield Grain(finest.cut_at(floors.bands[1]))
 
     def _faint(self, finest: Floors, whole: Grain, proof: float) -> Grain:
         """A camera's filters and JPEG leave noise that is Gaussian at no scale. But it is faint."""
@@ -191,4 +212,4 @@ class Scales:
         hidden = max(finest.kurtosis / _GAUSSIAN, 1) ** 2
         likely = min(hidden, room) * min(room, 1) ** _FADING * self._symmetry
         likely -= proof * max(likely - 1, 0)
-        return Grain(whole.density, whole.believed * likely, gaussian == 1 and likely > 1 / 2)
+        return Grain(whole.density, likely, gaussian == 1 and likely > 1 / 2)
