@@ -41,18 +41,21 @@ def _directional(
     count, sigma = len(sigmas), sqrt(np.mean(sigmas**2))
     is_even = model.data_term.changes_variable
     width = float(np.clip(_WIDTH * noise.grain, 1, steering.WIDEST))
-    slope = _noise_slope(np.full(count, sigma) if is_even else sigmas, width, noise.spectrum)
+    slope = _noise_slope(np.full(count, sigma) if is_even else sigmas, noise.spectrum, width)
     if settings.lam:
         # A λ far too small for the noise must still smooth, as it would under plain TV.
         implied = 0.4 * model.data_range / min(model.lam) / sqrt(count * (1 + model.opponent / 2))
-        sigma, slope = max(sigma, implied), max(slope, _noise_slope(np.full(count, implied), width))
+        sigma, slope = (
+            max(sigma, implied),
+            max(slope, _noise_slope(np.full(count, implied), width=width)),
+        )
     mix = (1 / (LUMINANCE_WEIGHT * sqrt(3)), 0.0, 0.0) if model.opponent else (1 / count,) * count
     knots, variances = ((), ()) if is_even else _curve(noise, sigmas)
     guide = steering.Guide(mix, _EDGE * slope, knots, variances, width)
     return Directional(guide, _HUBER * sigma / width * (LUMINANCE_WEIGHT if model.opponent else 1))
 
 
-def _noise_slope(sigmas: np.ndarray, width: float, spectrum: np.ndarray | None = None) -> float:
+def _noise_slope(sigmas: np.ndarray, spectrum: np.ndarray | None = None, width: float = 1) -> float:
     """Return the RMS slope that noise alone gives the blurred mean of the channels."""
     mixed = sigmas / len(sigmas)
     power = mixed @ (np.eye(len(mixed)) if spectrum is None else spectrum) @ mixed
