@@ -15,16 +15,21 @@ import tifffile
 from harness import (
     TVPIPE,
     install,
+    noisy,
     noisy_camera,
     one_core,
+    photos,
     process_time,
     python,
     rms,
+    to_uint8,
     verdict,
     write_archive,
     write_scan,
 )
-from instruments import beads
+from instruments import beads, blurred
+from noise_set import real_pairs
+from skimage import data
 
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
 SOLVE = """
@@ -32,6 +37,15 @@ import json, sys, timeit, numpy, tvpipe
 f, options = numpy.load("f.npy"), json.loads(sys.argv[1])
 numpy.save("u.npy", tvpipe.denoise(f, tile=2048, **options).image)
 print(min(timeit.repeat(lambda: tvpipe.denoise(f, tile=2048, **options), number=1, repeat=5)))
+"""
+TUNE = """
+import timeit, dask.array, numpy, tvpipe
+def seconds(f):
+    lazy, axis = dask.array.from_array(f, -1), -1 if f.shape[-1] == 3 else None
+    tune = lambda: tvpipe.denoise(lazy, channel_axis=axis)
+    return min(timeit.repeat(tune, number=1, repeat=3))
+with dask.config.set(scheduler="synchronous"):
+    print(sum(map(seconds, numpy.load("f.npz").values())))
 """
 
 
@@ -77,6 +91,28 @@ def archive(work, *sides):
     compare("500 images, automatic", work, sides, "in")
 
 
+def tuning(work, old, new):
+    """A lazy array is tuned at once, and not solved."""
+    colour, grey = list(photos().values()), noisy_camera(512)
+    kinds = {
+        "white noise": [noisy_camera(512, seed) for seed in range(4)],
+        "white noise in colour": [to_uint8(noisy(each, 25)) for each in colour[:4]],
+        "clean photographs": colour[:4],
+        "camera noise": [pair[0] for _, pair in real_pairs("camera")][::3],
+        "blurred noise": [blurred(data.camera(), 15, width) for width in (0.6, 1)],
+        "a scan, and frames": [
+            np.tile(grey, (8, 8)),
+            noisy(np.tile(data.camera(), (16, 1, 1)), 20),
+        ],
+    }
+    with one_core():
+        for kind, images in kinds.items():
+            np.savez(work / "f.npz", *images)
+            turns = [[float(python(TUNE, work, side)) for side in (old, new)] for _ in range(4)]
+            before, after = np.min(turns, axis=0)
+            verdict(f"tuning, {kind}: {before:.3g} s to {after:.3g} s", after / before, at_most=1.2)
+
+
 def solve(work, environment, **options):
     seconds = float(python(SOLVE, work, environment, json.dumps(options)))
     return seconds, np.load(work / "u.npy")
@@ -115,7 +151,7 @@ def solver(work, old, new):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (solver, photograph, scan, volume, archive)}
+    parts = {part.__name__: part for part in (solver, tuning, photograph, scan, volume, archive)}
     with tempfile.TemporaryDirectory() as installs:
         sides = install(Path(installs))
         for name in sys.argv[1:] or parts:

@@ -28,8 +28,6 @@ class GroupNoise:
     """Under speckle each channel has one, and the model and limits are those of the logarithm."""
     floors: tuple[rician.RicianFloor, ...] = ()
     """Each channel has one, if the survey took the noise for Rician."""
-    shows_floor: bool = False
-    """The darkest parts look like the air in a magnitude image."""
 
     def select(self, windows: Windows) -> list[Window]:
         limits = np.array(self.limits)
@@ -68,18 +66,18 @@ class Evidence:
             return self._from_noise_alone(group, self.sample.noise)
         model = fit.white_model(windows)
         if min(visible) >= _MOSTLY_VISIBLE and not (survey.white or model.photons):
-            return self._refined(group, model, windows)
+            model = self._refined(group, model, windows)
         curves = [curve.scaled(1 / part) for curve, part in zip(model.curves, visible, strict=True)]
-        return replace(group, model=replace(model, curves=curves))
+        return self._with_floors(replace(group, model=replace(model, curves=curves)), self.sample)
 
-    def _refined(self, group: GroupNoise, model: NoiseModel, windows: Windows) -> GroupNoise:
+    def _refined(self, group: GroupNoise, model: NoiseModel, windows: Windows) -> NoiseModel:
         channels, limits, survey = group.channels, np.array(group.limits), self.survey
         pairs = zip(model.curves, channels, strict=True)
         model = replace(model, curves=[own_noise(*pair, self.sample, self.info) for pair in pairs])
         known: Known = "speckle" if group.tails else "rician" if survey.law == "rician" else None
         scales = Scales(self.sample.pool, channels, limits, known)
         if not (floors := scales.finest):
-            return self._with_floors(replace(group, model=model), self.sample)
+            return model
         # A still scene repeats its speckle too.
         if not group.tails and (differences := without_picture(group.select(self.sample.runs))):
             spreads = np.ptp(limits, axis=1, keepdims=True) * (-1, 1)
@@ -89,10 +87,10 @@ class Evidence:
         model, has_levels = fit.with_spectrum(model, scales, scales.finest or floors)
         if has_levels and self.extent:
             model = fit.with_levels(model, floors.blocks, self.extent)
-        model = replace(model, slices=between_slices(windows) if survey.volume else ())
         may_be_rician = survey.law == "any" and not known and len(channels) == 1
-        group = replace(group, shows_floor=may_be_rician and rician.shows_floor(floors.blocks))
-        return self._with_floors(replace(group, model=model), self.sample)
+        shows_floor = may_be_rician and rician.shows_floor(floors.blocks)
+        slices = between_slices(windows) if survey.volume else ()
+        return replace(model, slices=slices, shows_floor=shows_floor)
 
     def _from_noise_alone(self, group: GroupNoise, source: Sample) -> GroupNoise:
         limits = np.array(extremes.ordinary_ranges(source.windows, group.channels))

@@ -157,7 +157,7 @@ def _add_floors(choice: Choice, group: GroupNoise) -> None:
         choice.floors[channel], choice.sigma[channel] = floor, floor.sigma
         choice.warnings += [] if floor.sigma else [advice.NO_FLOOR]
         choice.kinds += ["uneven"] if floor.levels else []
-    if group.shows_floor:
+    if group.model and group.model.shows_floor:
         choice.warnings.append(advice.RICIAN_FLOOR)
 
 

@@ -12,7 +12,7 @@ from tvpipe.noise.fitting import levels, spectrum, tails
 from tvpipe.noise.fitting.curve import NoiseCurve
 from tvpipe.noise.fitting.floors import Floors
 from tvpipe.noise.fitting.model import NoiseModel
-from tvpipe.noise.fitting.scales import Grain, Scales
+from tvpipe.noise.fitting.scales import Scales
 from tvpipe.noise.sampling import SIDE, Blocks, Windows, mean_over
 
 _LEVEL_BANDS = 1.5
@@ -51,9 +51,9 @@ def white_model(windows: Windows) -> NoiseModel:
     return NoiseModel(curves, _if_channels_are_equal(windows))
 
 
-def _mean_variance(model: NoiseModel, blocks: Blocks) -> float:
+def _variances(model: NoiseModel, blocks: Blocks) -> np.ndarray:
     pairs = zip(model.curves, blocks.means.T, strict=True)
-    return float(np.mean([curve.at(means) for curve, means in pairs]))
+    return np.array([curve.at(means).mean() for curve, means in pairs])
 
 
 def believed_model(scales: Scales, floors: Floors) -> NoiseModel:
@@ -67,32 +67,40 @@ def believed_model(scales: Scales, floors: Floors) -> NoiseModel:
 def with_spectrum(white: NoiseModel, scales: Scales, floors: Floors) -> tuple[NoiseModel, bool]:
     """Extend the white model. Say also whether single blocks can show the noise's level."""
     blocks, grain = floors.blocks, scales.noise(floors)
-    whole = max(scales.grains(floors), key=lambda each: each.variance, default=None)
     model = spectrum.coloured(floors, grain) if grain and grain.variance else None
-    if grain and model and _mean_variance(model, blocks) > _mean_variance(white, blocks):
-        is_alone = _mean_variance(model, blocks) > (_ALONE * blocks.deviation) ** 2
-        model = replace(model, alone=is_alone)
-        return _with_grain_left(model, floors, whole), grain.is_gaussian
+    variance = _variances(model, blocks).mean() if model else 0
+    if grain and model and variance > _variances(white, blocks).mean():
+        model = replace(model, alone=bool(variance > (_ALONE * blocks.deviation) ** 2))
+        return _with_grain_left(model, scales, floors), grain.is_gaussian
     shared = spectrum.between_channels(floors) if white.spectrum is None else white.spectrum
     model = replace(white, spectrum=shared, heavy_tailed=tails.is_heavy_tailed(floors))
-    return _with_grain_left(model, floors, whole), True
+    return _with_grain_left(model, scales, floors), True
 
 
-def _with_grain_left(model: NoiseModel, floors: Floors, grain: Grain | None) -> NoiseModel:
-    if not (grain and grain.variance):
+def _grey_variance(model: NoiseModel, variances: np.ndarray) -> float:
+    """Give that of the blocks' `grey`, if the channels have these."""
+    mixing = np.eye(len(variances)) if model.spectrum is None else model.spectrum.mean(axis=(0, 1))
+    return float(np.sqrt(variances) @ mixing @ np.sqrt(variances) / len(variances))
+
+
+def _with_grain_left(model: NoiseModel, scales: Scales, floors: Floors) -> NoiseModel:
+    least = _WELL_ABOVE**2 * _grey_variance(model, _variances(model, floors.blocks))
+    # No grain has more than the whole floor, so the coarser scales are seldom needed.
+    grains = scales.grains(floors) if floors.density.mean() > least else ()
+    grain = max(grains, key=lambda each: each.variance, default=None)
+    if not grain or grain.variance <= least:
         return model
-    whole = spectrum.coloured(floors, grain)
-    noise, left = (sqrt(_mean_variance(each, floors.blocks)) for each in (model, whole))
-    is_seen = left > _WELL_ABOVE * noise
-    return replace(model, left=left * whole.grain) if is_seen else model
+    # Its variance is of the channels' sum, and its size is that of `NoiseModel.grain`.
+    return replace(
+        model, left=sqrt(np.square(grain.density).mean() / grain.variance / len(model.curves))
+    )
 
 
 def with_levels(model: NoiseModel, blocks: Blocks, extent: Shape) -> NoiseModel:
     """The curves were measured where the noise is least. Under a map, only their ratios stay."""
     by_block = levels.block_levels(blocks, model.grey_spectrum)
     shares = np.array([np.mean(curve.variance) for curve in model.curves])
-    mixing = np.eye(len(shares)) if model.spectrum is None else model.spectrum.mean(axis=(0, 1))
-    grey = np.sqrt(shares) @ mixing @ np.sqrt(shares) / len(shares)
+    grey = _grey_variance(model, shares)
     if grey <= 0 or not (found := levels.measure(blocks, *by_block, model.is_coloured, extent)):
         return model
     level_map, variance = found

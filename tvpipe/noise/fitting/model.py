@@ -47,6 +47,8 @@ class NoiseModel:
     """If grain well above the noise was taken for texture, this is its deviation times its size."""
     alone: bool = False
     """Correlated noise is nearly all that the image holds, so it may be the picture itself."""
+    shows_floor: bool = False
+    """The darkest parts look like the air in a magnitude image."""
     given: tuple[float, ...] = ()
     """These are the channels' deviations, if the user gave them."""
 
