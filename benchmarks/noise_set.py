@@ -92,6 +92,8 @@ def _like_noise():
     grey = tissue.mean(axis=-1)
     for clean in data.grass(), data.gravel(), tissue, grey[:128, 128:256], grey[150:400, :250]:
         yield "texture", clean, clean
+    for top, left in np.random.default_rng(0).integers(0, 256, (6, 2)):
+        yield "tissue", *[tissue[top : top + 256, left : left + 256, top % 3]] * 2
     yield "texture and noise", noisy(grey, 4), grey
     for period in (3, 5.3, 9):
         waves = (np.sin(2 * np.pi * (a * x + b * y) / period) for a, b in ((0.9, 0.4), (-0.4, 0.9)))

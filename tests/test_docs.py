@@ -5,6 +5,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import nibabel
 import numpy as np
 import pytest
 import tifffile
@@ -21,9 +22,10 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 def write_samples():
     planes = np.stack([noisy_camera(64, 64, seed) for seed in range(6)])
-    for folder in "stacks", "slices", "scenes", "terrain":
+    for folder in "stacks", "slices", "study", "scenes", "terrain":
         Path(folder).mkdir()
     tifffile.imwrite("stacks/a.tif", planes[:2], imagej=True, metadata={"axes": "CYX"})
+    nibabel.Nifti1Image(planes.T, np.eye(4)).to_filename("study/a.nii")
     for number, plane in enumerate(planes):
         tifffile.imwrite(f"slices/{number}.tif", plane)
     for folder in "scenes", "terrain":

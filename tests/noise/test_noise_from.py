@@ -37,6 +37,21 @@ def test_level_and_spectrum_come_from_there(source, width):
     assert psnr(result.image, CLEAN) > best - 0.15
 
 
+def test_hot_pixels_in_a_dark_frame_are_left_out():
+    dark = 100 + grain((200, 200), 1, 0)
+    dark[np.random.default_rng(2).random(dark.shape) < 0.002] = 4000
+    result = tvpipe.denoise(CLEAN + grain(CLEAN.shape, 0, 0), noise_from=dark)
+    assert result.sigma[0] == pytest.approx(15, rel=0.03)
+
+
+@pytest.mark.parametrize(("light", "is_unlike"), [(4, True), (120, False), (2000, True)])
+def test_a_source_of_another_brightness_is_warned_of(light, is_unlike):
+    random = np.random.default_rng(0)
+    f, flat = random.poisson(data.moon()), random.poisson(light, (100, 100))
+    warnings = tvpipe.denoise(f, noise_from=flat).warnings
+    assert any("unlike the image's" in text for text in warnings) == is_unlike
+
+
 def test_each_channel_has_its_own_and_a_lazy_array_works():
     scales = np.array([0.3, 1.0], np.float32)[:, None, None]
     f = CLEAN + scales * grain((2, 256, 256), 0)

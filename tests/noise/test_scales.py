@@ -2,6 +2,7 @@
 
 import re
 
+import mrcfile
 import numpy as np
 import pydicom
 import pytest
@@ -111,6 +112,22 @@ def test_a_repeated_scene_keeps_the_detail_that_looks_like_white_noise():
     result = tvpipe.denoise(f)
     assert result.sigma[0] == pytest.approx(light.mean() ** 0.5, rel=0.1)
     assert rms(result.image - light) < rms(f - light)
+
+
+def test_a_pattern_that_all_frames_share_is_named():
+    f = add_noise(np.tile(add_noise(CLEAN, 10, seed=1), (9, 1, 1)), 3)
+    [warning] = tvpipe.denoise(f).warnings
+    advised = tvpipe.denoise(f, strength=float(re.search(r"--strength ([\d.]+)", warning)[1]))
+    assert psnr(advised.image, CLEAN) > psnr(f, CLEAN) + 2
+
+
+def test_fur_under_white_noise_is_no_grain():
+    assert not tvpipe.denoise(add_noise(data.chelsea()[:256, 100:356, 1], 10)).warnings
+
+
+def test_a_density_map_of_a_few_blocks_is_not_its_own_noise(shared_data):
+    f = mrcfile.read(shared_data / "instruments/EMD-3197.map")
+    assert tvpipe.denoise(f, volume=True).change < 0.03
 
 
 @pytest.mark.parametrize("change", ["drift", "jitter", "flicker", "another scene"])

@@ -104,18 +104,39 @@ def test_zeros_are_missing_and_a_clean_channel_is_left_to_itself():
     assert rms(u[1] - smooth) < 4
 
 
+def test_bright_targets_keep_their_light_and_give_none_to_the_rest():
+    amplitude = np.ones((256, 256))
+    amplitude[16::32, 16:128:32] = 30
+    f = speckled(1, amplitude)
+    u = tvpipe.denoise(f, noise="speckle").image
+    assert u[:, 160:].mean() == pytest.approx(1, abs=0.03)
+    assert u[amplitude > 1].sum() == pytest.approx(f[amplitude > 1].sum(), rel=0.02)
+
+
+def test_dark_speckle_that_was_rounded_to_zero_is_filled():
+    f = np.rint(speckled(1, np.sqrt(AMPLITUDE / 4 + 10))).astype(np.uint16)
+    f[:20] = 0
+    result = tvpipe.denoise(f)
+    assert (result.noise, result.warnings) == ("speckle", ())
+    assert result.image[21:].all()
+    assert not result.image[:20].any()
+
+
 def test_decibels_are_refused_by_name():
     tifffile.imwrite("a.tif", 10 * np.log10(1e-5 * speckled(4)).astype(np.float32))
     assert "decibels" in cli("denoise", "a.tif", "-o", "out", "--noise", "speckle", code=1)
 
 
-@pytest.mark.parametrize("kind", ["photons", "white", "linear light", "terrain"])
+@pytest.mark.parametrize("kind", ["photons", "white", "linear light", "terrain", "dim MRI"])
 def test_other_noise_is_not_speckle(kind):
     random = np.random.default_rng(0)
     f = {
         "photons": random.poisson(AMPLITUDE / 4 + 10).astype(float),
         "white": add_noise(AMPLITUDE + 100, 20),
         "linear light": (data.astronaut()[..., 1] / 255 + 0.01) ** 2.2,
+        "dim MRI": np.hypot(
+            random.normal(200 * data.shepp_logan_phantom(), 30), random.normal(0, 30, (400, 400))
+        ),
         "terrain": np.exp(30 * ndimage.gaussian_filter(random.normal(size=(256, 256)), 6)),
     }[kind]
     assert tvpipe.denoise(f).noise == "gaussian"

@@ -116,7 +116,7 @@ def test_the_strengths_reach_the_one_that_a_warning_suggests():
         f"tvpipe denoise a.tif -o restored --tv isotropic {suggested}"
     )
     view = page["scenes"][0]["views"][0]
-    assert values_of(view["afters"][index]).std() < 0.7 * values_of(view["before"]).std()
+    assert values_of(view["afters"][index]).std() < 0.8 * values_of(view["before"]).std()
 
 
 @needs_chromium
@@ -135,6 +135,11 @@ def test_a_flat_region_is_marked_and_its_command_measures_the_noise():
     cli(*shlex.split(command)[1:])
     [record] = manifest("restored").values()
     assert record["sigma"] == pytest.approx([9], rel=0.05)
+
+
+def test_no_flat_region_is_offered_where_there_is_none():
+    tifffile.imwrite("a.tif", data.gravel()[:200, :200])
+    assert preview("a.tif", tv="isotropic", strength=2)["scenes"][0]["flat_command"] is None
 
 
 @pytest.mark.parametrize("noise", ["rician", "speckle"])

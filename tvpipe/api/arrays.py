@@ -173,6 +173,8 @@ def _flat_field(flat: Any, like: ArrayImage) -> ArrayImage:
     axis = None if own.channel_axis is None else own.channel_axis - len(own.shape)
     if axis is not None and len(flat.shape) == 3 and axis < -3:
         axis = 0
+    if len(flat.shape) < 2 + (axis is not None):
+        raise SettingsError(f"noise_from needs y, x and the image's channels, not {flat.shape}")
     is_volume = own.volume and len(flat.shape) >= 3 + (axis is not None)
     layout = Layout.of(tuple(flat.shape), axis, is_volume)
     info = layout.info(layout.shape, flat.dtype).with_nodata(like.info.nodata)

@@ -15,7 +15,7 @@ HEAVY_TAILED = (
 )
 RICIAN_FLOOR = (
     "the darkest parts have the noise of a magnitude image, whose floor was left: "
-    "if this is MRI, try --noise rician"
+    "if this is MRI, try --noise rician; if it is radar or ultrasound, --noise speckle"
 )
 NO_FLOOR = (
     "the noise could not be measured, so no floor was removed: "
@@ -44,6 +44,14 @@ def like_texture(strength: float) -> str:
     return (
         "noise could not be told from texture, so grain was left: if it is noise, "
         f"try --strength {_short(strength)}, or --noise-from a region that holds nothing else"
+    )
+
+
+def unlike_source(believed: float, own: float) -> str:
+    return (
+        "the noise that was pointed to is unlike the image's, and was believed all the same: "
+        f"its σ is {believed:.3g}, and the image shows {own:.3g}; leave out --noise-from, or "
+        "choose a flat source as bright as the image"
     )
 
 

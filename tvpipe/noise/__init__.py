@@ -5,6 +5,6 @@ from tvpipe.noise.groups import GroupNoise
 from tvpipe.noise.impulses import IMPULSE_REACH, Impulses, repair
 from tvpipe.noise.measurement import MeasuredNoise, Measurement, measure_noise
 from tvpipe.noise.rician import RicianFloor
-from tvpipe.noise.speckle import without_zeros
+from tvpipe.noise.speckle import rounded_to_zero, without_zeros
 
 __all__ = ["sampling"]

@@ -10,7 +10,7 @@ from tvpipe.image import ImageInfo, Shape
 from tvpipe.noise import rician, speckle
 from tvpipe.noise.fitting import Known, NoiseModel, Scales, between_slices, fit, own_noise
 from tvpipe.noise.repeats import without_picture
-from tvpipe.noise.sampling import Pool, Range, Sample, Survey, Window, Windows, extremes
+from tvpipe.noise.sampling import Pool, Range, Sample, Survey, Window, Windows, extremes, spread_of
 
 _MOSTLY_VISIBLE = 0.9
 """Where more of the noise is hidden by filled pixels, most blocks hold a dozen, and are no use."""
@@ -63,7 +63,7 @@ class Evidence:
             model = replace(model, curves=[floor.curve() for floor in floors])
             return replace(group, model=model, floors=floors)
         if self.sample.noise:
-            return self._from_noise_alone(group, self.sample.noise)
+            return self._from_noise_alone(group, windows, self.sample.noise)
         model = fit.white_model(windows)
         if min(visible) >= _MOSTLY_VISIBLE and not (survey.white or model.photons):
             model = self._refined(group, model, windows)
@@ -78,6 +78,7 @@ class Evidence:
         scales = Scales(self.sample.pool, channels, limits, known)
         if not (floors := scales.finest):
             return model
+        in_planes = model
         # A still scene repeats its speckle too.
         if not group.tails and (differences := without_picture(group.select(self.sample.runs))):
             spreads = np.ptp(limits, axis=1, keepdims=True) * (-1, 1)
@@ -85,6 +86,8 @@ class Evidence:
             if apart.finest:
                 model, scales = fit.white_model(differences), apart
         model, has_levels = fit.with_spectrum(model, scales, scales.finest or floors)
+        if scales.finest is not floors:
+            model = fit.with_pattern_left(model, in_planes, floors.blocks)
         if has_levels and self.extent:
             model = fit.with_levels(model, floors.blocks, self.extent)
         may_be_rician = survey.law == "any" and not known and len(channels) == 1
@@ -92,15 +95,21 @@ class Evidence:
         slices = between_slices(windows) if survey.volume else ()
         return replace(model, slices=slices, shows_floor=shows_floor)
 
-    def _from_noise_alone(self, group: GroupNoise, source: Sample) -> GroupNoise:
+    def _from_noise_alone(self, group: GroupNoise, own: Windows, source: Sample) -> GroupNoise:
+        # Hot pixels must stand out in full, so that their blocks are left out.
         limits = np.array(extremes.ordinary_ranges(source.windows, group.channels))
+        limits += spread_of([each.select(group.channels) for each in source.windows]) * np.array(
+            [-1, 1]
+        )
         scales = Scales(source.pool, group.channels, limits, "all noise")
         if not scales.finest:
             raise ImageError(
                 "its noise_from shows too little noise to measure: "
-                "it needs 32×32 pixels that are neither constant nor missing"
+                "it needs 32×32 pixels that are not constant or missing, nor negative under speckle"
             )
         model = fit.believed_model(scales, scales.finest)
+        if floors := Scales(self.sample.pool, group.channels, np.array(group.limits)).finest:
+            model = fit.checked(model, scales.finest, fit.white_model(own), floors)
         if self.survey.volume:
             windows = [each.select(group.channels) for each in source.windows]
             model = replace(model, slices=between_slices(windows))

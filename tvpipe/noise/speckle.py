@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tvpipe.data_terms import Speckle
-from tvpipe.noise.sampling import Window, Windows, patches
+from tvpipe.noise.sampling import Window, Windows, constant, patches
 from tvpipe.solvers import rough_fill
 
 _MOST_PATCHES = 3000
@@ -16,6 +16,12 @@ _INTENSITIES = (0, 0.1, 0.3, 0.7, 0.9, 1)
 """The patches are binned at these quantiles, so that the darkest and brightest have their own."""
 _LEAST_RANGE = 2
 """Over a smaller ratio of intensities, an amplitude of one look may as well be Rician noise."""
+_MUCH_AIR = 0.3
+"""So it may if this share of the image has the one lowest level, as the air around a head has."""
+_AIR_SCATTER = 1.2
+"""The means of patches of air stray by 6.5%, so half of them lie within this of the darkest."""
+_FALSE_TARGET = 1e-7
+"""Speckle alone makes a pixel as bright as a target with this chance."""
 _STEEPEST = 0.25
 """In the logarithm, roughness goes as intensity to the power 0 for speckle, and −½ for photons."""
 _LEAST_SIGMA = 0.1
@@ -55,6 +61,13 @@ class Tail:
         nearer = int(np.abs(skews - self.skew).argmin())
         return float(np.interp(either[nearer], variances, counts)), bool(nearer)
 
+    def brightest(self, sigma: float) -> float:
+        """Return the most that speckle multiplies a pixel by."""
+        from scipy.special import gammainccinv
+
+        looks, is_amplitude = self.looks(sigma)
+        return float((gammainccinv(looks, _FALSE_TARGET) / looks) ** (1 / (1 + is_amplitude)))
+
 
 def without_zeros(window: Window, channels: Collection[int]) -> Window:
     """What has no logarithm becomes missing."""
@@ -64,6 +77,13 @@ def without_zeros(window: Window, channels: Collection[int]) -> Window:
     if not dark.any():
         return window
     return replace(window, missing=dark if window.missing is None else dark | window.missing)
+
+
+def rounded_to_zero(window: Window, channel: int) -> np.ndarray:
+    """Mark the zeros of an integer image that fill no area. They are only dark speckle."""
+    pixels = window.pixels[channel]
+    found = (pixels == 0) & ~constant(pixels) & (pixels.dtype.kind != "f")
+    return np.asarray(found if window.missing is None else found & ~window.missing[channel])
 
 
 def logarithm(window: Window, tails: Mapping[int, Tail]) -> Window:
@@ -111,7 +131,9 @@ def is_proportional(windows: Windows) -> bool:
         if ratio := _even_range(logs := _log_patches(windows, step)):
             tail = _tail_of(logs)
             looks, is_amplitude = tail.looks(float(np.median(logs.std(axis=(1, 2)))))
-            may_be_air = is_amplitude and looks < 2 and ratio < _LEAST_RANGE
+            means = np.exp(logs, dtype=float).mean(axis=(1, 2))
+            is_level = np.quantile(means, _MUCH_AIR) < _AIR_SCATTER * np.quantile(means, 1 / 20)
+            may_be_air = is_amplitude and looks < 2 and (ratio < _LEAST_RANGE or is_level)
             return tail.skew < most_skew and not may_be_air
     return False
 

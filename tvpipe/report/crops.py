@@ -12,6 +12,8 @@ from tvpipe.tiles import as_floats
 SIDE = 160
 _FLAT_SIDE = 64
 """The σ of so large a square is good to 2%, or to 5% for noise with a grain of three pixels."""
+_FLAT_SHARE = 0.2
+"""The means of 8×8 pixels keep this share of the variance of noise with a grain of four."""
 
 
 def values_at(source: Source, region: Region) -> np.ndarray:
@@ -60,6 +62,7 @@ def flat_region(pictures: Sequence[np.ndarray]) -> tuple[int, Region] | None:
             grey = values[:, *inner].mean(axis=0)
             if np.isfinite(grey).all() and not constant(grey).any():
                 found.append((patches(grey).mean(axis=(1, 2)).var() / grey.var(), number, inner))
+    found = [each for each in found if each[0] < _FLAT_SHARE]
     return min(found, key=lambda each: each[0])[1:] if found else None
 
 

@@ -39,7 +39,9 @@ class TuningSettings(ModelSettings):
     )
     noise: Annotated[_Noise, AnySpelling] = option("auto", "NAME", "{choices}.")
     sigma: PerChannel | None = option(
-        None, "NUMBER", "The noise's standard deviation, in the image's own units."
+        None,
+        "NUMBER",
+        "The noise's deviation, in the image's units; for speckle, of its logarithm.",
     )
     noise_from: Annotated[Text, AfterValidator(_tidied)] | None = option(
         None,

@@ -46,6 +46,8 @@ class Choice:
     floors: dict[int, RicianFloor] = field(default_factory=dict)
     """These are taken out of the solution."""
     looks: dict[int, float] = field(default_factory=dict)
+    brightest: dict[int, float] = field(default_factory=dict)
+    """A pixel of over this many times its solution is no speckle, and keeps its value."""
     suggested: float = 0.0
     """A warning suggests this strength."""
 
@@ -85,6 +87,7 @@ class Choice:
         self.suspected = max(self.suspected, tuned.suspected)
         self.suggested = max(self.suggested, tuned.suggested)
         self.looks |= dict(zip(channels, tuned.looks, strict=False))
+        self.brightest |= dict(zip(channels, tuned.brightest, strict=False))
 
 
 def survey_for(settings: TuningSettings, info: ImageInfo) -> Survey:

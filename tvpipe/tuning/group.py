@@ -38,6 +38,7 @@ class Tuned:
     suggested: float = 0.0
     """This strength would remove the grain that was left."""
     looks: Sequence[float] = ()
+    brightest: Sequence[float] = ()
 
 
 def tune_group(
@@ -45,6 +46,9 @@ def tune_group(
 ) -> Tuned:
     """`rounded` says that the result will be stored as integers."""
     tuned = _tuned(settings, model, noise, windows, rounded)
+    if noise.contradicted and settings.noise != "rician":
+        believed = sqrt(float(np.mean(np.square(tuned.sigmas))))
+        tuned.warnings.append(advice.unlike_source(believed, noise.contradicted))
     if settings.lam or noise.given or noise.photons or not model.data_term.is_quadratic:
         return tuned
     # SURE keeps photons that stand alone, as it should if they are stars. This λ levels them.

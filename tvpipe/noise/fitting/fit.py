@@ -64,6 +64,26 @@ def believed_model(scales: Scales, floors: Floors) -> NoiseModel:
     return model
 
 
+def _sigma(model: NoiseModel, blocks: Blocks) -> float:
+    return sqrt(_variances(model, blocks).mean())
+
+
+def checked(model: NoiseModel, source: Floors, white: NoiseModel, own: Floors) -> NoiseModel:
+    """An image's noise is at least its white noise, and at most its floor."""
+    believed, least = _sigma(model, source.blocks), _sigma(white, own.blocks)
+    most = believed * sqrt(own.density.mean() / source.density.mean())
+    nearest = float(np.clip(believed, min(least, most), most))
+    is_far = max(believed, nearest) > _WELL_ABOVE * min(believed, nearest)
+    return replace(model, contradicted=nearest) if is_far else model
+
+
+def with_pattern_left(model: NoiseModel, white: NoiseModel, blocks: Blocks) -> NoiseModel:
+    """White noise that every frame shares was taken for the picture. It may be the sensor's."""
+    sigma = _sigma(white, blocks)
+    is_seen = sigma > _WELL_ABOVE * _sigma(model, blocks)
+    return replace(model, left=max(model.left, sigma)) if is_seen else model
+
+
 def with_spectrum(white: NoiseModel, scales: Scales, floors: Floors) -> tuple[NoiseModel, bool]:
     """Extend the white model. Say also whether single blocks can show the noise's level."""
     blocks, grain = floors.blocks, scales.noise(floors)

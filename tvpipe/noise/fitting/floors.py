@@ -29,6 +29,8 @@ _ENOUGH_BLOCKS = 120
 """The mean of so many squares is good to an eighth, and their median kurtosis to 0.03."""
 _CLUSTER = 1.5
 """Blocks of white noise lie below this multiple of their mean, by two standard deviations."""
+_FAULTY = 4.0
+"""Among blocks of noise alone, however coarse, only dust or a hot pixel makes one so loud."""
 _PURE_KURTOSIS = 3.05
 """This is five standard errors above the median for Gaussian noise."""
 MOST_KURTOSIS = 3.5
@@ -82,12 +84,13 @@ class Floors:
     def __init__(self, blocks: Blocks, known: Known = None) -> None:
         all_noise = known == "all noise"
         count = 1 if all_noise else max(round(len(blocks) / _BLOCKS_A_BIN), 1)
+        ratio = _FAULTY if all_noise else _CLUSTER
         # Half the coefficients choose the blocks and the others are measured, so there is no bias.
         halves = [blocks.power(_LEVEL_WEIGHTS * half) for half in (ODD, 1 - ODD)]
         self.blocks, self.each = blocks, list[Floor]()
         for rows in np.array_split(np.argsort(blocks.brightness, kind="stable"), count):
-            chosen = np.stack([lowest_cluster(half[rows], _CLUSTER) for half in halves], axis=1)
-            self.each.append(_floor(blocks, rows, chosen | all_noise))
+            chosen = np.stack([lowest_cluster(half[rows], ratio) for half in halves], axis=1)
+            self.each.append(_floor(blocks, rows, chosen))
         levels, shares = np.array([(floor.level, floor.share) for floor in self.each]).T
         kurtoses = np.array([np.median(blocks.kurtosis(some_of(f.rows))) for f in self.each])
 

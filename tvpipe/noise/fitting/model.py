@@ -49,6 +49,8 @@ class NoiseModel:
     """Correlated noise is nearly all that the image holds, so it may be the picture itself."""
     shows_floor: bool = False
     """The darkest parts look like the air in a magnitude image."""
+    contradicted: float = 0.0
+    """If it was measured elsewhere and the image disagrees, this is the σ that the image shows."""
     given: tuple[float, ...] = ()
     """These are the channels' deviations, if the user gave them."""
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvpipe.noise.fitting.floors import BANDS, Floors, Known, some_of
-from tvpipe.noise.sampling import Pool
+from tvpipe.noise.fitting.floors import BANDS, MOST_KURTOSIS, Floors, Known, some_of
+from tvpipe.noise.sampling import Blocks, Pool
 
 _SCALES = (1, 2, 4, 8)
 """A window of 128 pixels holds one block at the last of these."""
@@ -34,6 +34,8 @@ _NEGLIGIBLE = 14.0
 """A band this many times below the strongest holds only rounding. Fitted on the noise set."""
 _ALIKE = 1.2
 """Octaves whose falls differ by fewer decibels are equally white. Fitted on the noise set."""
+_BEND = 3.0
+"""Filtered noise steepens by so many decibels, and a picture less. Fitted on the noise set."""
 _STEEPEST = 10.0
 """Terrain and smooth shading fall by this many decibels an octave. Fitted on the noise set."""
 _EXCESS = 0.4
@@ -48,6 +50,8 @@ _ROUNDED = 1.1
 """This makes up for the density that a block spreads over the cliff. Fitted on the noise set."""
 _WIDE = 0.45
 """Floors that hold this share of the blocks are all of one level. Fitted on the noise set."""
+_MOSTLY_PICTURE = 0.32
+"""An octave with less noise than this share is believed in part. Fitted on the noise set."""
 _FAINT = 0.33
 """Grain that lies under every block is faint below this share of the picture's deviation. Fitted
 on the noise set."""
@@ -88,6 +92,10 @@ def _noise_share(fall: float) -> float:
     return float(np.clip((_PICTURE_RISE - 10 ** (fall / 10)) / (_PICTURE_RISE - 1), 0, 1))
 
 
+def _are_enough(blocks: Blocks, count: float) -> bool:
+    return len(blocks) >= count * blocks.overlap
+
+
 def _within(value: float, limit: float) -> float:
     """Give 1 up to the limit, and 0 from twice that."""
     return float(np.clip(2 - value / limit, 0, 1))
@@ -103,13 +111,17 @@ def _level(floors: Floors, band: int) -> float:
     return float(min(floors.bands[band], _ROUNDED * floors.bands[edge] if is_sheer else inf))
 
 
+def _bend(floors: Floors) -> float:
+    band = _whitest(floors)
+    return float(floors.falls[band:].max() - floors.falls[1 : band + 1].min())
+
+
 def _falling_away(finest: Floors) -> Grain | None:
     """Cut the floor off at its whitest octave, if above that it steepens, as pictures do not."""
     band, falls = _whitest(finest), finest.falls
     if band == _LAST or falls[band] > _STEEPEST or finest.kurtosis < _WAVES:
         return None
-    steepens = falls[band:].max() > falls[1 : band + 1].min() + _ALIKE
-    return Grain(finest.cut_at(_level(finest, band))) if steepens else None
+    return Grain(finest.cut_at(_level(finest, band))) if _bend(finest) > _ALIKE else None
 
 
 class Scales:
@@ -127,7 +139,7 @@ class Scales:
         while pool.scale < scale:
             pool = pool.halved
         blocks = pool.blocks(self._channels, self._limits)
-        if blocks and (scale == 1 or len(blocks) >= _FEWEST_BLOCKS * blocks.overlap):
+        if blocks and (scale == 1 or _are_enough(blocks, _FEWEST_BLOCKS)):
             return Floors(blocks, self._known)
         return None
 
@@ -146,11 +158,11 @@ class Scales:
         return _within(min(finest.blocks.skew(some_of(each.rows)) for each in finest.each), _SKEW)
 
     def _gaussianity(self, floors: Floors) -> float:
-        """Binning makes anything more nearly Gaussian, so more is asked at a coarser scale."""
+        """The mean of n values has 1/n of their excess kurtosis, so a coarser scale may have less."""
         if self._known and floors is self.finest:
             return 1.0
         excess = max(
-            (floors.kurtosis - _GAUSSIAN) * floors.blocks.scale, _GAUSSIAN - floors.kurtosis
+            (floors.kurtosis - _GAUSSIAN) * floors.blocks.scale**2, _GAUSSIAN - floors.kurtosis
         )
         width = 1 if floors is self.finest else floors.share / _WIDE
         return min(_within(excess, _EXCESS), self._symmetry, width)
@@ -174,11 +186,11 @@ class Scales:
 
     def noise(self, finest: Floors) -> Grain | None:
         """Return the grain that is taken for noise, unless the noise is white."""
-        if _whitest(finest) == _LAST:
-            # Whatever filtered a coarser grain would have filtered this white noise too.
+        # Whatever filtered a coarser grain would have filtered white noise too.
+        if _whitest(finest) == _LAST or not _are_enough(finest.blocks, _FEWEST_BLOCKS / 2):
             return None
         plateau = self._plateau()
-        believed = plateau.gaussian**2
+        believed = min(plateau.gaussian, plateau.proof / _MOSTLY_PICTURE) ** 2
         proved = Grain(finest.cut_at(plateau.density), believed, plateau.gaussian == 1)
         if whole := _falling_away(finest):
             faint = self._faint(finest, whole, plateau.proof)
@@ -192,9 +204,10 @@ class Scales:
         if _noise_share(finest.falls[0]) > 1 / 2:
             return
         for floors in islice(self._each(), 1, None):
-            if floors.share < _WIDE / 2 or floors.kurtosis > _GAUSSIAN + 2 * _EXCESS:
+            if floors.share < _WIDE / 2 or floors.kurtosis > MOST_KURTOSIS:
                 return
-            if floors.falls[:2].min() < _PICTURE_FALL + _ALIKE:
+            least = floors.falls[:2].min()
+            if least < _PICTURE_FALL + _ALIKE and floors.falls[2:4].max() > least + _BEND:
                 yield Grain(finest.cut_at(floors.bands[1]))
 
     def _faint(self, finest: Floors, whole: Grain, proof: float) -> Grain:
@@ -211,5 +224,6 @@ class Scales:
         # The more sparse the filters left the noise of flat blocks, the more of it they took.
         hidden = max(finest.kurtosis / _GAUSSIAN, 1) ** 2
         likely = min(hidden, room) * min(room, 1) ** _FADING * self._symmetry
+        likely *= min(_bend(finest) / _BEND, 1) ** 2
         likely -= proof * max(likely - 1, 0)
         return Grain(whole.density, likely, gaussian == 1 and likely > 1 / 2)

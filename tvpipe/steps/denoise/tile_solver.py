@@ -6,7 +6,7 @@ import numpy as np
 
 from tvpipe.core import ImageError, Outcome, advice
 from tvpipe.image import Region, Shape, grow, strips, within
-from tvpipe.noise import repair, without_zeros
+from tvpipe.noise import repair, rounded_to_zero, without_zeros
 from tvpipe.noise.sampling import Window, without_flags
 from tvpipe.solvers import Gap, Model, Solution, seams, solve
 from tvpipe.steps.denoise.seam_check import DenoiseJob, neighbours
@@ -82,11 +82,13 @@ class TileSolver:
             for place, channel in enumerate(model.channels):
                 missing = window.select([channel]).missing
                 skip, exact = None if missing is None else missing[0][inner[1:]], None
+                if skip is not None and channel in speckled and job.settings.noise == "auto":
+                    skip = skip & ~rounded_to_zero(flagged, channel)[inner[1:]]
                 to_round = job.rounds and before.dtype.kind == "f"
                 if u is not None or channel in self.choice.impulses or to_round:
                     values = repaired.pixels[inner][channel].copy() if u is None else u[place]
-                    if solution and (floor := self.choice.floors.get(channel)):
-                        values = floor.removed(values, tuple(core[i].start for i in (0, 2, 3, 4)))
+                    if solution:
+                        values = self._finished(values, before[channel], channel, core)
                     exact = sampled_rows(values, skip) if job.rounds and solution else None
                     if job.info.photometry.premultiplied and job.info.alpha:
                         # No colour may come to outshine its alpha.
@@ -105,6 +107,14 @@ class TileSolver:
         repairs = Account(repaired=int(np.count_nonzero(replaced)), flag=_a_flag(read, flagged))
         note.account = (note.account or Account()) + repairs
         return result, note, faces
+
+    def _finished(self, u: np.ndarray, f: np.ndarray, channel: int, core: Region) -> np.ndarray:
+        """Turn one channel's solution into its signal."""
+        if floor := self.choice.floors.get(channel):
+            return floor.removed(u, tuple(core[axis].start for axis in (0, 2, 3, 4)))
+        if most := self.choice.brightest.get(channel):
+            np.copyto(u, f, where=f > most * u, casting="same_kind")
+        return u
 
     def _solve(
         self, model: Model, window: Window, core: Region, share: float, tiled: bool, note: TileNote
