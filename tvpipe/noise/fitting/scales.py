@@ -36,6 +36,8 @@ _ALIKE = 1.2
 """Octaves whose falls differ by fewer decibels are equally white. Fitted on the noise set."""
 _BEND = 3.0
 """Filtered noise steepens by so many decibels, and a picture less. Fitted on the noise set."""
+_KNEE = 7.0
+"""A bend of twice this many decibels is a sharp knee. Fitted on the noise set."""
 _STEEPEST = 10.0
 """Terrain and smooth shading fall by this many decibels an octave. Fitted on the noise set."""
 _EXCESS = 0.4
@@ -151,14 +153,17 @@ class Scales:
             yield floors
 
     @cached_property
+    def _skews(self) -> list[float]:
+        finest = self.finest
+        return [finest.blocks.skew(some_of(each.rows)) for each in finest.each] if finest else []
+
+    @property
     def _symmetry(self) -> float:
         """Stars and grains stand out one way. Photons and Rayleigh noise do so only in the dark."""
-        if self._known or not (finest := self.finest):
-            return 1.0
-        return _within(min(finest.blocks.skew(some_of(each.rows)) for each in finest.each), _SKEW)
+        return 1.0 if self._known else _within(min(self._skews), _SKEW)
 
     def _gaussianity(self, floors: Floors) -> float:
-        """The mean of n values has 1/n of their excess kurtosis, so a coarser scale may have less."""
+        """A mean of n values has 1/n of their excess kurtosis, so a coarse scale may have less."""
         if self._known and floors is self.finest:
             return 1.0
         excess = max(
@@ -215,12 +220,12 @@ class Scales:
         gaussian, fall = self._gaussianity(finest), finest.falls[_whitest(finest)]
         # Steep grain is more likely tissue or terrain, and the more so if it is Gaussian.
         level = min((_STEEPEST - fall) / (_STEEPEST - _PICTURE_FALL), 1) ** (1 + 2 * gaussian)
-        room = (
-            finest.share
-            * level
-            * (_FAINT * finest.blocks.deviation) ** 2
-            / float(whole.density.mean())
-        )
+        allowed = finest.share * level * (_FAINT * finest.blocks.deviation) ** 2
+        room = allowed / float(whole.density.mean())
+        # On a blank wall nothing is faint. But a level octave and a sharp knee mark a filter.
+        knee = 0 if gaussian else 1 - _within(_bend(finest), _KNEE)
+        if room < 1 and knee and np.abs(self._skews).min() < _SKEW:
+            room = min(room * max(_noise_share(fall) / _MOSTLY_PICTURE, 1) ** (_FADING * knee), 1)
         # The more sparse the filters left the noise of flat blocks, the more of it they took.
         hidden = max(finest.kurtosis / _GAUSSIAN, 1) ** 2
         likely = min(hidden, room) * min(room, 1) ** _FADING * self._symmetry
