@@ -108,7 +108,7 @@ def tuning(work, old, new):
     with one_core():
         for kind, images in kinds.items():
             np.savez(work / "f.npz", *images)
-            turns = [[float(python(TUNE, work, side)) for side in (old, new)] for _ in range(4)]
+            turns = [[float(python(TUNE, work, side)) for side in (old, new)] for _ in range(5)]
             before, after = np.min(turns, axis=0)
             verdict(f"tuning, {kind}: {before:.3g} s to {after:.3g} s", after / before, at_most=1.2)
 

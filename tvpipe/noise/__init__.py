@@ -1,6 +1,6 @@
 """Measure an image's noise, from a sample of it."""
 
-from tvpipe.noise.fitting import LevelMap, NoiseCurve, NoiseModel, photon_size, rough_sigma
+from tvpipe.noise.fitting import VISIBLE, LevelMap, NoiseCurve, NoiseModel, photon_size, rough_sigma
 from tvpipe.noise.groups import GroupNoise
 from tvpipe.noise.impulses import IMPULSE_REACH, Impulses, repair
 from tvpipe.noise.measurement import MeasuredNoise, Measurement, measure_noise

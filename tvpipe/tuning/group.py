@@ -7,7 +7,7 @@ from math import inf, sqrt
 import numpy as np
 
 from tvpipe.core import advice
-from tvpipe.noise import LevelMap, NoiseCurve, NoiseModel, photon_size, rough_sigma
+from tvpipe.noise import VISIBLE, LevelMap, NoiseCurve, NoiseModel, photon_size, rough_sigma
 from tvpipe.noise.sampling import Window, Windows, mean_over, spread_of
 from tvpipe.settings import MOST_STRENGTH, TuningSettings
 from tvpipe.solvers import Model
@@ -20,8 +20,6 @@ _FOR_GRAIN = 1.5
 that was zero-filled to 2.3 for noise that was blurred."""
 _LEAST_SUGGESTED = 1.5
 """A smaller change of strength is hard to see."""
-_VISIBLE = 0.03
-"""Noise under this share of the picture's deviation spans one level in 200 of its range."""
 
 
 @dataclass
@@ -163,7 +161,7 @@ def _deviation(windows: Windows) -> float:
 def _suspected(windows: Windows, sigma: float, rounded: bool) -> float:
     """Return the noise that there may be, if it is enough to see."""
     sigma = sigma or max(rough_sigma(windows, c) for c in range(len(windows[0].pixels)))
-    return sigma if sigma > max(_VISIBLE * _deviation(windows), 1.0 if rounded else 0) else 0.0
+    return sigma if sigma > max(VISIBLE * _deviation(windows), 1.0 if rounded else 0) else 0.0
 
 
 def unchanged(model: Model, windows: Windows) -> Model:

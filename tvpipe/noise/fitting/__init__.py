@@ -3,6 +3,7 @@
 from tvpipe.noise.fitting import curve, fit, levels
 from tvpipe.noise.fitting.bands import own_noise
 from tvpipe.noise.fitting.curve import NoiseCurve, rough_sigma
+from tvpipe.noise.fitting.fit import VISIBLE
 from tvpipe.noise.fitting.floors import Known, lowest_cluster
 from tvpipe.noise.fitting.levels import LevelMap
 from tvpipe.noise.fitting.model import NoiseModel

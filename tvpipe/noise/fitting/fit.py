@@ -19,6 +19,8 @@ _LEVEL_BANDS = 1.5
 """In pure white noise, no band of a floor is this many times another."""
 _WELL_ABOVE = 1.5
 """Grain of this many times the noise's deviation is plain to see in the result."""
+VISIBLE = 0.03
+"""Grain under this share of the picture's deviation spans one level in 200 of its range."""
 _ALONE = 0.85
 """Noise with this share of the image's deviation leaves a picture of half its own or less."""
 
@@ -105,6 +107,7 @@ def _grey_variance(model: NoiseModel, variances: np.ndarray) -> float:
 
 def _with_grain_left(model: NoiseModel, scales: Scales, floors: Floors) -> NoiseModel:
     least = _WELL_ABOVE**2 * _grey_variance(model, _variances(model, floors.blocks))
+    least = max(least, len(model.curves) * (VISIBLE * floors.blocks.deviation) ** 2)
     # No grain has more than the whole floor, so the coarser scales are seldom needed.
     grains = scales.grains(floors) if floors.density.mean() > least else ()
     grain = max(grains, key=lambda each: each.variance, default=None)
