@@ -23,7 +23,8 @@ from tvpipe.noise import MeasuredNoise, measure_noise
 from tvpipe.noise.sampling import SampledImage, Survey, Window, draw
 
 FITTED_SCENES = ("bicycle", "book", "flower", "fruit", "plant", "printer", "toy")
-"""All but the last are also in `camera`. Scenes of one name count as one, whatever the camera."""
+"""All but the last are also in `camera`. Scenes of one name count as one, whatever the camera.
+Of the other scenes, "stair" is not independent either: the rule of the knee was fitted on it."""
 HARMLESS = 50
 """Above this PSNR, a clean image is as good as unchanged."""
 

@@ -9,7 +9,8 @@ from tvpipe.data_terms import Speckle
 from tvpipe.noise.sampling import Window, Windows, constant, patches
 from tvpipe.solvers import rough_fill
 
-_MOST_PATCHES = 3000
+_MOST_PATCHES = 1500
+"""They give the skew to 0.01."""
 _FEWEST_PATCHES = 60
 """Five intensities then have a dozen each."""
 _INTENSITIES = (0, 0.1, 0.3, 0.7, 0.9, 1)
@@ -101,8 +102,14 @@ def logarithm(window: Window, tails: Mapping[int, Tail]) -> Window:
 def _log_patches(windows: Windows, step: int = 1) -> np.ndarray:
     """Return some of the first channel's patches that vary, and have a logarithm throughout."""
     most = _MOST_PATCHES // len(windows) + 1
-    each = (patches(np.stack(list(window.planes()))[:, ::step, ::step]) for window in windows)
-    found = np.concatenate([own[:: len(own) // most + 1] for own in each])
+    parts = []
+    for window in windows:
+        values = patches(window.pixels[0, :, ::step, ::step])
+        some = np.s_[:: len(values) // most + 1]
+        parts.append(values[some].astype(np.result_type(values.dtype, np.float32)))
+        if window.missing is not None:
+            parts[-1][patches(window.missing[0, :, ::step, ::step])[some]] = np.nan
+    found = np.concatenate(parts)
     if np.count_nonzero(found < 0) > _MOST_NEGATIVE * found.size:
         return found[:0]
     found = found[(found > 0).all(axis=(1, 2))]
