@@ -98,9 +98,8 @@ class Evidence:
     def _from_noise_alone(self, group: GroupNoise, own: Windows, source: Sample) -> GroupNoise:
         # Hot pixels must stand out in full, so that their blocks are left out.
         limits = np.array(extremes.ordinary_ranges(source.windows, group.channels))
-        limits += spread_of([each.select(group.channels) for each in source.windows]) * np.array(
-            [-1, 1]
-        )
+        spread = spread_of([each.select(group.channels) for each in source.windows])
+        limits += (-spread, spread)
         scales = Scales(source.pool, group.channels, limits, "all noise")
         if not scales.finest:
             raise ImageError(

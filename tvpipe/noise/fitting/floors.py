@@ -90,6 +90,9 @@ class Floors:
         self.blocks, self.each = blocks, list[Floor]()
         for rows in np.array_split(np.argsort(blocks.brightness, kind="stable"), count):
             chosen = np.stack([lowest_cluster(half[rows], ratio) for half in halves], axis=1)
+            if all_noise:
+                # A hot pixel may show in only one half.
+                chosen &= chosen.all(axis=1, keepdims=True)
             self.each.append(_floor(blocks, rows, chosen))
         levels, shares = np.array([(floor.level, floor.share) for floor in self.each]).T
         kurtoses = np.array([np.median(blocks.kurtosis(some_of(f.rows))) for f in self.each])
