@@ -8,8 +8,8 @@ from tvpipe.image.geometry import (
 from tvpipe.image.georeference import PLACING_TAGS, Georeference
 from tvpipe.image.info import AXES, ImageInfo, Region, Shape, Sink, Source
 from tvpipe.image.metadata import (
-    Annotations, Calibration, Channel, Mask, Metadata, Note, Orientation, Photo, Photometry,
-    Placement, Storage, stated,
+    Annotations, Calibration, Channel, FrameValues, Mask, Metadata, Note, Orientation, Photo,
+    Photometry, Placement, Storage, stated,
 )
 from tvpipe.image.own_attributes import Attributes
 from tvpipe.image.part import Part, cropped, parse_part, part_as_text, region_of

@@ -55,6 +55,8 @@ class Storage:
     """Any whole plane is cheap to read, even if a window is not."""
     block: tuple[int, ...] = (1, 1, 1)
     """The file decodes this much of z, y and x at once: a TIFF tile or strip, a Zarr chunk."""
+    reading: int = 1
+    """It rises for a file that a release reads into other pixels than the one before did."""
 
 
 @dataclass(frozen=True)
@@ -149,12 +151,22 @@ class Note:
 
 
 @dataclass(frozen=True)
+class FrameValues:
+    """Each frame has one of these values, such as the angle at which it was taken."""
+
+    name: str
+    values: tuple[float, ...]
+    unit: str = ""
+
+
+@dataclass(frozen=True)
 class Annotations:
     """Annotations are only passed on to the result."""
 
     photo: Photo = field(default_factory=Photo)
     notes: tuple[Note, ...] = ()
     label_images: tuple[str, ...] = ()
+    frame_values: tuple[FrameValues, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

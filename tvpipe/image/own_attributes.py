@@ -55,6 +55,7 @@ class Attributes:
     photo: metadata.Photo = field(default_factory=metadata.Photo)
     notes: tuple[metadata.Note, ...] = ()
     labels: tuple[str, ...] = ()
+    frame_values: tuple[metadata.FrameValues, ...] = ()
 
     @classmethod
     def of(cls, info: ImageInfo) -> "Attributes":
@@ -82,6 +83,7 @@ class Attributes:
             photo=info.annotations.photo,
             notes=info.annotations.notes,
             labels=info.annotations.label_images,
+            frame_values=info.annotations.frame_values,
         )
 
     def to_json(self) -> dict[str, Any]:
@@ -122,7 +124,7 @@ class Attributes:
             placement=placement,
             photometry=metadata.Photometry(self.inks, self.premultiplied),
             mask=metadata.Mask(self.valid, self.valid_is_mask),
-            annotations=metadata.Annotations(self.photo, self.notes),
+            annotations=metadata.Annotations(self.photo, self.notes, (), self.frame_values),
         ).with_channel_lists(calibrations=self.calibrations, colour_tables=self.colour_tables)
 
 

@@ -115,5 +115,6 @@ def cropped(info: ImageInfo, region: Region) -> ImageInfo:
         matrix, rigid = (_moved_matrix(each, x, y, z) for each in (old.matrix, old.rigid))
         place = replace(place, orientation=replace(old, matrix=matrix, rigid=rigid))
     notes = tuple(_moved_note(each, x, y, z) for each in info.annotations.notes)
-    annotations = replace(info.annotations, notes=notes)
+    along = (replace(each, values=each.values[region[0]]) for each in info.annotations.frame_values)
+    annotations = replace(info.annotations, notes=notes, frame_values=tuple(along))
     return replace(info, shape=extent(region), placement=place, annotations=annotations)

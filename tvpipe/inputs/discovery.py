@@ -11,27 +11,13 @@ from typing import Any
 
 from tvpipe.inputs.found import UNREADABLE, Found, remote_stamp, version_of
 from tvpipe.inputs.listing import Details, child_of, entries_of, matches_of
+from tvpipe.inputs.result_names import owner_of
 from tvpipe.readers import SUFFIXES, reader_by_name, suffix_in
 from tvpipe.storage import ZARR_MARKERS, Location, ask_storage, guarded, progressed
-from tvpipe.writers import FORMATS
 
 STATE_FOLDER = ".tvpipe"
 _MOST_KINDS = 12
 _NO_EXTENSION = "with no extension"
-_RESULT_SUFFIXES = "|".join(re.escape(each.suffix) for each in FORMATS.values())
-_RESULT = re.compile(rf"(.*?)(\.s\d+)?(\.residual)?({_RESULT_SUFFIXES})", re.DOTALL)
-
-
-def owner_of(result_name: str) -> str | None:
-    """Return the name of the input that would have a result of this name."""
-    match = _RESULT.fullmatch(result_name)
-    return match[1] if match else None
-
-
-def suffix_of(result_name: str) -> str:
-    match = _RESULT.fullmatch(result_name)
-    assert match is not None
-    return match[4]
 
 
 @dataclass

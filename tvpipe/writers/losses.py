@@ -15,6 +15,8 @@ class Trait(Enum):
     FRAME_INTERVAL = "frame interval"
     POSITION = "stage position"
     START = "time of the first frame"
+    FRAME_VALUES = "angle or other value of each frame"
+    INTENT = "NIfTI intent"
     GEOREFERENCE = "georeferencing"
     ORIENTATION = "orientation in space"
     CALIBRATION = "scale, offset and unit"
@@ -44,12 +46,15 @@ def traits_of(info: ImageInfo) -> set[Trait]:
     colours = {each.colour for each in info.channels} - {None, "FFFFFF"}
     ranges = {each.display_range for each in info.channels[: info.bands]} - {None, info.limits}
     encoding = zip((photo.gamma or _SRGB[0], *photo.primaries), _SRGB, strict=False)
+    notes = {(note.domain, note.name) for note in info.annotations.notes}
     present: dict[Trait, object] = {
         Trait.PIXEL_SIZE: {"x", "y"} & set(place.spacing),
         Trait.SLICE_DISTANCE: "z" in place.spacing and info.shape[2] > 1,
         Trait.FRAME_INTERVAL: "t" in place.spacing and info.shape[0] > 1,
         Trait.POSITION: place.position,
         Trait.START: place.start_time,
+        Trait.FRAME_VALUES: info.annotations.frame_values,
+        Trait.INTENT: ("NIfTI", "INTENT") in notes,
         Trait.GEOREFERENCE: is_mapped,
         Trait.ORIENTATION: place.orientation,
         Trait.CALIBRATION: first.calibration,

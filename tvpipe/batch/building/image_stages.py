@@ -29,6 +29,8 @@ class Start:
     shape: Shape | None
     """The release that began the draft read the image with this shape."""
     in_tiff_tiles: bool
+    reading: int = 1
+    """That release had this `reading` of the file."""
 
 
 @dataclass(frozen=True)
@@ -63,11 +65,14 @@ class ImageStages:
             self._as_begun(start).draft.abandon()
         own, info = self.assignment, self.image.info
         in_place = self.draft.take_places(own.name, own.owned, own.has_drafts)
-        start = Start(tiles_for(self.setup, info), in_place, info.shape, in_tiff_tiles=True)
+        tiles, reading = tiles_for(self.setup, info), info.storage.reading
+        start = Start(tiles, in_place, info.shape, in_tiff_tiles=True, reading=reading)
         ledger.save("start", start)
         return start
 
     def _is_read_alike(self, start: Start) -> bool:
+        if start.reading != self.image.info.storage.reading:
+            return False
         if start.shape is None:
             return was_read_alike(self.image.info, self.draft.ledger("step0").load("choice", dict))
         return start.shape == self.image.info.shape
