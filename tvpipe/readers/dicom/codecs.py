@@ -1,9 +1,13 @@
-"""A decoder for pydicom over imagecodecs, so that no compressed syntax needs another library."""
+"""Compressed frames. pydicom is given imagecodecs, so that no syntax needs another library."""
 
+import struct
+import threading
 from functools import cache
 from typing import Any
 
 import imagecodecs
+
+from tvpipe.core import ImageError
 
 _SYNTAX = "1.2.840.10008.1.2.4."
 _DECODERS: dict[str, Any] = {
@@ -14,6 +18,13 @@ _DECODERS: dict[str, Any] = {
 DECODER_DEPENDENCIES = dict.fromkeys(_DECODERS, ("imagecodecs",))
 """pydicom looks for this name and for `is_available` in a plugin."""
 _NAME = "tvpipe"
+_REGISTERING = threading.Lock()
+_RUN_LENGTH, _BEST_RUN_LENGTH_RATIO = "1.2.840.10008.1.2.5", 64
+"""Two bytes of that coding stand for at most 128 (PS3.5, G.3)."""
+_HUGE_FRAME, _BEST_RATIO = 2**26, 1000
+"""No modality's frame is this large. One that claims to be, in so few bytes, is not decoded."""
+_FRAME_MARKERS = {*range(0xC0, 0xD0), 0xF7} - {0xC4, 0xC8, 0xCC}
+"""These markers of JPEG and JPEG-LS state the picture's size."""
 
 
 def is_available(uid: str) -> bool:
@@ -39,5 +50,36 @@ def _register() -> None:
 
 
 def plugin_for(syntax: str | None) -> str:
-    _register()
+    with _REGISTERING:
+        _register()
     return _NAME if syntax in _DECODERS else ""
+
+
+def _coded_size(coded: bytes) -> tuple[int, int] | None:
+    """Read the rows and columns that a stream itself states."""
+    if not coded.startswith(b"\xff\xd8"):
+        if (at := coded.find(b"\xff\x4f\xff\x51", 0, 4096)) < 0 or len(coded) < at + 24:
+            return None
+        right, bottom, left, top = struct.unpack_from(">4I", coded, at + 8)
+        return bottom - top, right - left
+    at = 2
+    while at + 9 <= len(coded) and coded[at] == 0xFF:
+        marker, length, _, rows, columns = struct.unpack_from(">BHBHH", coded, at + 1)
+        if marker in _FRAME_MARKERS:
+            return (rows, columns) if rows else None
+        at += 1 if marker == 0xFF else 2 + length
+    return None
+
+
+def check_frame(coded: bytes, syntax: str, rows: int, columns: int) -> None:
+    """Refuse a frame that cannot hold the size that the header claims, before room is taken."""
+    pixels, claim = rows * columns, f"its header claims {columns}×{rows} pixels"
+    if syntax == _RUN_LENGTH:
+        most = _BEST_RUN_LENGTH_RATIO * len(coded)
+    else:
+        most = max(_HUGE_FRAME, _BEST_RATIO * len(coded))
+        if (size := _coded_size(coded)) and size != (rows, columns):
+            held = f"a frame holds {size[1]}×{size[0]}"
+            raise ImageError(f"the file is truncated or damaged: {claim}, and {held}")
+    if pixels > most:
+        raise ImageError(f"the file is truncated: {claim}, and a frame has {len(coded)} bytes")

@@ -1,136 +1,153 @@
-"""What a DICOM file says of each of its frames. No tag that names a person is ever parsed."""
+"""One plane of a DICOM file, and where it lies. Each kind of multi-frame file says so its way."""
 
-import logging
-import warnings
-from collections.abc import Iterator
-from typing import Any, BinaryIO, NamedTuple, cast
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
 from tvpipe.core import ImageError
-from tvpipe.readers.dicom.codecs import plugin_for
-from tvpipe.storage import Location, progressed
+from tvpipe.readers.dicom.pixels import Pixels
+from tvpipe.readers.dicom.tags import Values
+from tvpipe.storage import Location
 
-# pydicom's complaints quote the values that they are about.
-logging.getLogger("pydicom").setLevel(logging.CRITICAL)
-
-_IN_TIME = (
-    *("TemporalPositionIdentifier", "TemporalPositionIndex"),
-    *("AcquisitionNumber", "TriggerTime", "InstanceNumber"),
+IN_TIME_VECTORS = (
+    *("PhaseVector", "RotationVector", "RRIntervalVector"),
+    *("TimeSlotVector", "TimeSliceVector", "AngularViewVector"),
 )
-_TAGS = (
-    *("SOPInstanceUID", "SeriesInstanceUID", "SeriesNumber", "SegmentationType"),
-    *("Modality", "ImageType", "EchoNumbers", "BurnedInAnnotation"),
-    *("ImagePositionPatient", "ImageOrientationPatient", "PixelSpacing", "ImagerPixelSpacing"),
-    *("SliceThickness", "GridFrameOffsetVector", "FrameTime", "RepetitionTime", *_IN_TIME),
-    *("SpacingBetweenSlices", "SliceVector", "DetectorInformationSequence", "ScanningSequence"),
-    *("Rows", "Columns", "NumberOfFrames", "SamplesPerPixel", "PhotometricInterpretation"),
-    *("BitsAllocated", "BitsStored", "PixelRepresentation", "PixelPaddingValue"),
-    *("RescaleSlope", "RescaleIntercept", "RescaleType", "Units", "DoseGridScaling", "DoseUnits"),
-    *("ModalityLUTSequence", "WindowCenter", "WindowWidth"),
-    *("SharedFunctionalGroupsSequence", "PerFrameFunctionalGroupsSequence"),
+"""Nuclear medicine numbers its frames in these, from the slowest on (PS3.3, C.8.4.8)."""
+_VECTORS = (*IN_TIME_VECTORS, "EnergyWindowVector", "DetectorVector")
+_SIGNS_OF_TIME = {
+    *IN_TIME_VECTORS,
+    *("FrameTime", "FrameTimeVector", "CineRate", "FramePrimaryAngleVector", "DetectorVector"),
+}
+_MOVING_PICTURES = ("US", "IVUS", "XA", "RF", "ES", "XC")
+_SLICED = ("CT", "MR", "PT")
+_GUESSED = (
+    "it states no distance between its frames, so they were taken for slices that touch, "
+    "in the order stored: check their spacing and direction"
 )
-_MOST_PIXELS_A_BYTE = 10_000
 
 
-def header_of(location: Location) -> Any:
-    import pydicom
-
-    warnings.filterwarnings("ignore", module="pydicom")
-    progressed()
-    with location.open() as file:
-        return pydicom.dcmread(file, stop_before_pixels=True, force=True, specific_tags=list(_TAGS))
+@lru_cache(64)
+def directions_of(orientation: tuple[float, ...]) -> np.ndarray | None:
+    """Return the direction of a row, that of a column, and their normal."""
+    both = np.reshape(orientation, (-1, 3))
+    return np.vstack([both, normal]) if len(both) and (normal := np.cross(*both)).any() else None
 
 
-def is_image(header: Any) -> bool:
-    return bool(header.get("Rows") and header.get("BitsAllocated"))
-
-
-class Frame(NamedTuple):
-    location: Location
+@dataclass(slots=True, eq=False)
+class Frame:
+    pixels: Pixels
     number: int
-    """This is the frame's index in its file."""
-    header: Any
-    groups: tuple[Any, ...]
-    """The frame's own functional groups come first, and then the shared ones."""
+    """This is its index in its file. The slices of a mosaic share one."""
+    own: Values
+    """These values win over the file's."""
+    offset: float | None = None
+    """It lies this far along the normal from the stated position, if the file says so."""
+    window: tuple[slice, slice] | None = None
+    """A slice of a mosaic is this part of the stored frame."""
+    doubt: str = ""
+
+    @property
+    def location(self) -> Location:
+        return self.pixels.header.location
+
+    def all(self, keyword: str) -> tuple[Any, ...]:
+        return self.own.get(keyword) or self.pixels.header.values.get(keyword, ())
 
     def get(self, keyword: str, default: Any = None) -> Any:
-        sequences = (each.value for group in self.groups for each in group if each.VR == "SQ")
-        nested = (item for sequence in sequences for item in sequence)
-        detectors = self.header.get("DetectorInformationSequence") or ()
-        values = (holder.get(keyword) for holder in (*nested, self.header, *detectors))
-        return next((value for value in values if value is not None and value != ""), default)
+        """Return the first value of a tag."""
+        return values[0] if (values := self.all(keyword)) else default
 
     def numbers(self, keyword: str, count: int) -> tuple[float, ...]:
-        """Return `count` finite numbers, or else none at all."""
-        values = np.ravel(np.array(self.get(keyword, ()), float))[:count]
-        return tuple(values.tolist()) if len(values) == count and np.isfinite(values).all() else ()
+        """Return `count` numbers, or else none at all."""
+        return values[:count] if len(values := self.all(keyword)) >= count else ()
+
+    @property
+    def plane(self) -> tuple[int, int]:
+        return int(self.get("Rows")), int(self.get("Columns"))
 
     @property
     def directions(self) -> np.ndarray | None:
-        """Return the direction of a row, that of a column, and their normal."""
-        both = np.reshape(self.numbers("ImageOrientationPatient", 6), (-1, 3))
-        return np.vstack([both, np.cross(*both)]) if both.any() else None
+        return directions_of(self.numbers("ImageOrientationPatient", 6))
 
     @property
-    def position(self) -> np.ndarray | None:
-        corner, directions = self.numbers("ImagePositionPatient", 3), self.directions
-        if not corner or directions is None:
-            return None
-        return np.asarray(corner + directions[2] * self._offset)
-
-    @property
-    def _offset(self) -> float:
-        """Return the distance from the first frame, in a file that places only that one."""
-        if self.groups or self.get("FrameTime"):
-            return 0
-        if (grid := self.get("GridFrameOffsetVector")) is not None:
-            offsets = np.ravel(np.array(grid, float))
-            return float(offsets[min(self.number, len(offsets) - 1)] - offsets[0])
-        slices = np.ravel(self.get("SliceVector", ()))
-        index = slices[self.number] - 1 if self.number < len(slices) else self.number
-        return float(index * float(self.get("SpacingBetweenSlices", 0)))
+    def corner(self) -> tuple[float, ...]:
+        """Return the centre of its first pixel in the patient, if that is stated."""
+        stated, directions = self.numbers("ImagePositionPatient", 3), self.directions
+        if not stated or directions is None:
+            return ()
+        return tuple(stated + directions[2] * self.offset) if self.offset else stated
 
     @property
     def rescale(self) -> tuple[float, float]:
         """Return the slope and the intercept that apply to its stored values."""
-        slope = self.get("RescaleSlope") or self.get("DoseGridScaling", 1)
-        return float(slope), float(self.get("RescaleIntercept", 0))
-
-    @property
-    def time(self) -> tuple[float, ...]:
-        return (*(float(self.get(keyword, 0)) for keyword in _IN_TIME), self.number)
-
-    def stored_values(self) -> np.ndarray:
-        """Decode the frame, with its colours as RGB and any look-up table applied."""
-        import pydicom
-        from pydicom import pixels
-
-        syntax = getattr(self.header.file_meta, "TransferSyntaxUID", None)
-        is_palette = self.get("PhotometricInterpretation") == "PALETTE COLOR"
-        options: dict[str, Any] = {"index": self.number, "decoding_plugin": plugin_for(syntax)}
-        with self.location.open() as file:
-            if syntax and not (syntax.is_deflated or is_palette) and self.header.preamble:
-                values = pixels.pixel_array(cast(BinaryIO, file), **options)
-            else:
-                whole = pydicom.dcmread(file, force=True)
-                is_implicit, is_little = whole.original_encoding
-                unnamed = "1.2.840.10008.1.2" + ("" if is_implicit else ".1" if is_little else ".2")
-                whole.file_meta.TransferSyntaxUID = pydicom.uid.UID(syntax or unnamed)
-                values = pixels.pixel_array(whole, **options)
-                values = pixels.apply_color_lut(values, whole) if is_palette else values
-        if "ModalityLUTSequence" in self.header:
-            return pixels.apply_modality_lut(values, self.header)
-        return values
+        slope = self.get("RescaleSlope") or self.get("DoseGridScaling") or 1.0
+        return slope, self.get("RescaleIntercept", 0.0)
 
 
-def frames_of(location: Location, header: Any) -> Iterator[Frame]:
-    if not is_image(header):
-        raise ImageError("it is a DICOM file with no image, or its header is cut short")
-    count, size = max(int(header.get("NumberOfFrames") or 1), 1), location.size()
-    if count * max(header.Rows * header.Columns, 2**16) > _MOST_PIXELS_A_BYTE * size:
-        claim = f"{count} frames of {header.Columns}×{header.Rows} pixels"
-        raise ImageError(f"its header claims {claim}, too many for {size} bytes")
-    own = list(header.get("PerFrameFunctionalGroupsSequence") or ())
-    shared = list(header.get("SharedFunctionalGroupsSequence") or ())
-    return (Frame(location, n, header, (*own[n : n + 1], *shared)) for n in range(count))
+def _vector(values: Values, keyword: str, count: int) -> tuple[float, ...]:
+    found = values.get(keyword, ())
+    if 0 < len(found) < count:
+        raise ImageError(f"its {keyword} has {len(found)} values for {count} frames")
+    return found
+
+
+def _place_slices(frames: list[Frame]) -> None:
+    """Give each frame its offset, in a file that places only the first, or none."""
+    first, header = frames[0], frames[0].pixels.header
+    values, spacing = header.values, first.get("SpacingBetweenSlices")
+    listed = _vector(values, "GridFrameOffsetVector", len(frames))
+    listed = listed or _vector(values, "SliceLocationVector", len(frames))
+    numbers = _vector(values, "SliceVector", len(frames))
+    if not listed and all(frame.numbers("ImagePositionVolume", 3) for frame in frames):
+        listed = tuple(frame.all("ImagePositionVolume")[2] for frame in frames)
+    if listed:
+        for frame, offset in zip(frames, listed, strict=False):
+            frame.offset = offset - listed[0]
+        return
+    if not numbers and all("InStackPositionNumber" in frame.own for frame in frames):
+        numbers = tuple(frame.get("InStackPositionNumber") for frame in frames)
+    is_timed = len({frame.all("TemporalPositionIndex") for frame in frames}) > 1
+    is_timed = is_timed or bool(values.keys() & _SIGNS_OF_TIME)
+    is_sliced = first.get("Modality") in _SLICED
+    if not numbers and (is_timed or first.get("Modality") in _MOVING_PICTURES):
+        for frame in frames:
+            frame.offset = 0.0
+        return
+    if not spacing and (numbers or is_sliced):
+        spacing = first.get("SliceThickness")
+        first.doubt = _GUESSED if spacing and len(set(numbers)) != 1 else ""
+    if not spacing:
+        # The frames keep their order, but have no size or place.
+        values.pop("ImagePositionPatient", None)
+    for frame, number in zip(frames, numbers or range(1, len(frames) + 1), strict=False):
+        frame.offset = (number - 1) * (spacing or 1.0)
+        frame.own["HasUnits"] = (bool(spacing),)
+
+
+def frames_of(pixels: Pixels) -> list[Frame]:
+    header = pixels.header
+    count, groups = header.count, header.frames
+    if 0 < len(groups) < count:
+        raise ImageError(f"it has {count} frames, and describes only {len(groups)}")
+    frames = [Frame(pixels, n, groups[n] if groups else {}) for n in range(count)]
+    for keyword in _VECTORS:
+        for frame, value in zip(frames, _vector(header.values, keyword, count), strict=False):
+            frame.own[keyword] = (value,)
+    delays = accumulate(header.values.get("FrameTimeVector", ()))
+    for frame, delay in zip(frames, delays, strict=False):
+        frame.own["FrameReferenceTime"] = (delay,)
+    if detectors := header.items("DetectorInformationSequence"):
+        for frame in frames:
+            index = min(max(int(frame.get("DetectorVector", 1)), 1), len(detectors))
+            own = detectors[index - 1].items()
+            frame.own |= {word: value for word, value in own if not frame.all(word)}
+    placed = ["ImagePositionPatient" in each for each in groups[:count]]
+    if any(placed) and not all(placed):
+        raise ImageError(f"its frame {placed.index(False) + 1} has no position, and others have")
+    if count > 1 and not any(placed):
+        _place_slices(frames)
+    return frames
