@@ -18,14 +18,17 @@ import tifffile
 import zarr
 
 import tvpipe
+from tests.outputs import test_numbered_files
 from tests.outputs.test_accidents import write_set
 from tests.support import archive
 from tests.support.archive import LARGE
 from tests.support.crashes import started
+from tests.support.folders import SLICES, slices_in
 from tests.support.helpers import cli, job, noisy_camera, pixels, wait_for
 from tvpipe.outputs.folder import OutputFolder
 from tvpipe.outputs.lock import locked
 from tvpipe.storage.location import Location
+from tvpipe.writers import FORMATS
 
 SECRET = "very-secret-key"
 
@@ -164,6 +167,23 @@ def test_an_earlier_result_stays_until_its_replacement_is_whole(store, format_):
     store.pipe_file(f"{result}/0/c/1/1" if format_ == "ome-zarr" else result, b"cut")
     assert (run(), run()) == ((1, 0, 0), (0, 0, 1))
     assert not [name for name in store.find(f"{bucket}/out/.tvpipe") if name.count("/") > 3]
+
+
+def test_a_folder_of_files_is_replaced_and_checked(store, options, monkeypatch):
+    monkeypatch.setitem(FORMATS, "png", SLICES)
+    store.mkdir("numbered")
+    output, result = "s3://numbered/out", "numbered/out/a.tif.slices"
+    test_numbered_files.write(4)
+    assert archive.run(output=output, format="png") == (1, 0, 0)
+    store.pipe_file(f"{result}/notes.txt", b"mine")
+    expected = test_numbered_files.write(3)
+    assert archive.run(output=output, format="png") == (1, 0, 0)
+    store.get(result, "fetched", recursive=True)
+    np.testing.assert_array_equal(slices_in("fetched"), expected)
+    assert Path("fetched/notes.txt").read_text() == "mine"
+    assert archive.faults(output, {"s3": options}) == []
+    store.pipe_file(f"{result}/00002.im", bytes(store.size(f"{result}/00002.im")))
+    assert "00002.im" in archive.faults(output, {"s3": options})[0]
 
 
 def test_a_set_of_ome_files_is_one_input(store):

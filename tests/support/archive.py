@@ -10,8 +10,11 @@ import tifffile
 import tvpipe
 from tests.support.helpers import levels, noisy_camera
 from tests.support.mortal import RECIPE
+from tvpipe.batch.verify import _read
+from tvpipe.core import run_stages
 from tvpipe.core.fingerprints import digest
 from tvpipe.inputs.found import version_of
+from tvpipe.outputs import amend, read_entries
 from tvpipe.outputs.folder import OutputFolder
 from tvpipe.outputs.records.journal import read_records
 from tvpipe.storage.location import Location
@@ -56,6 +59,15 @@ def results():
             assert all(abs(level.mean() - full.mean()) < 1 for level in reduced)
             found[name] = version, lam
     return found
+
+
+def faults(output="out", storage=None):
+    """What `verify` finds and records, without the seconds that its cluster takes to start."""
+    folder = OutputFolder(Location.parse(output, storage))
+    results = {entry.name: tuple(entry.tallies.items()) for entry in read_entries(folder)}
+    verdicts = {name: run_stages(_read(folder, each)) for name, each in results.items()}
+    amend(folder, {name: each for name, each in verdicts.items() if each.faults})
+    return [text for each in verdicts.values() for text in each.faults.values()]
 
 
 def is_tidy():

@@ -16,7 +16,7 @@ from tvpipe.outputs.records import manifest
 from tvpipe.outputs.records.claims import Claim
 from tvpipe.outputs.records.history import History
 from tvpipe.outputs.records.swap import Swap
-from tvpipe.outputs.results.integrity import Tally
+from tvpipe.outputs.results.tally import Tally
 from tvpipe.settings.options import options_of
 from tvpipe.steps.recipe import Recipe
 from tvpipe.steps.registry import STEPS

@@ -4,17 +4,16 @@ import re
 
 from tvpipe.writers import FORMATS
 
-_RESULT_SUFFIXES = "|".join(re.escape(each.suffix) for each in FORMATS.values())
-_RESULT = re.compile(rf"(.*?)(\.s\d+)?(\.residual)?({_RESULT_SUFFIXES})", re.DOTALL)
+_SERIES_AND_RESIDUAL = re.compile(r"(\.s\d+)?(\.residual)?\Z")
 
 
 def owner_of(result_name: str) -> str | None:
     """Return the name of the input that would have a result of this name."""
-    match = _RESULT.fullmatch(result_name)
-    return match[1] if match else None
+    if not (suffix := suffix_of(result_name)):
+        return None
+    return _SERIES_AND_RESIDUAL.sub("", result_name.removesuffix(suffix), count=1)
 
 
 def suffix_of(result_name: str) -> str:
-    match = _RESULT.fullmatch(result_name)
-    assert match is not None
-    return match[4]
+    suffixes = (each.suffix for each in FORMATS.values())
+    return max(filter(result_name.endswith, suffixes), key=len, default="")

@@ -15,6 +15,6 @@ from tvpipe.outputs.records import (
     read_records, with_state, write_claims,
 )
 from tvpipe.outputs.records.entry import SeriesSuffixes
-from tvpipe.outputs.results import Tally, discard, examine, sweep_draft, verify_result
+from tvpipe.outputs.results import Tally, discard, examine, kind_of, sweep_draft, verify_result
 from tvpipe.outputs.settling import recover, settle
 from tvpipe.outputs.status import status_of

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple, cast
 
 from tvpipe.core import ImageError, run_stages
@@ -12,9 +12,9 @@ from tvpipe.legacy import is_same_input
 from tvpipe.outputs.folder import OutputFolder
 from tvpipe.outputs.records import Claim, History, Record, journal, read_claims, with_state
 from tvpipe.outputs.records.entry import Entry, SeriesSuffixes, paths_of
-from tvpipe.outputs.results import Tally, integrity, is_someone_elses
+from tvpipe.outputs.results import Tally, examine, kind_of
 from tvpipe.storage import Location
-from tvpipe.writers import Damaged, arrays_of
+from tvpipe.writers import Damaged
 
 
 class Standing(Enum):
@@ -108,29 +108,18 @@ def in_the_way(target: Location) -> ImageError:
     )
 
 
-def _check(target: Location, tally: Tally | None) -> Tally | None:
-    """Raise Damaged if it is. Return a tally for a result that had none."""
-    if tally is None:
-        return run_stages(integrity.examine(target))
-    found = integrity.count_files(target)
-    if not found.has_counts_of(tally):
-        raise Damaged("files of it are missing or cut short" if found.files else "it is missing")
-    if found.metadata != tally.metadata:
-        # Others may add to it, but it must still open.
-        arrays_of(target)
-    return None
-
-
 def inspect(folder: OutputFolder, results: Collection[tuple[str, Tally | None]]) -> Verdict:
     """Look for damage, cheaply: a result's files are counted and not opened."""
     verdict = Verdict()
     for path, tally in results:
-        target = folder.root / path
+        kind = kind_of(target := folder.root / path)
         try:
-            if found := _check(target, tally):
-                verdict.tallies[path] = found
+            if tally is None:
+                verdict.tallies[path] = run_stages(examine(target))
+            else:
+                kind.glance(target, tally)
         except Damaged as error:
-            if is_someone_elses(target, tally):
+            if kind.is_someone_elses(target, tally):
                 verdict.find_foreign(target, path)
             else:
                 verdict.find_damage(target, path, error)
@@ -184,9 +173,19 @@ class Holdings:
             if suffix_of(file) in suffixes:
                 yield above + file
 
+    @cached_property
+    def owners(self) -> dict[str, str]:
+        """Each path that is tvpipe's maps to the name of its input."""
+        return {path: name for name, held in self.held.items() for path in held.paths}
+
     def is_result(self, location: Location) -> bool:
+        """Say whether it is a result, or one of the numbered files of one."""
         path = self.folder.relative(location)
-        return path in self[owner_of(path) or ""].paths
+        if path == location.path:
+            return False
+        above, _, name = path.rpartition("/")
+        is_part = above in self.owners and kind_of(location.parent).is_own(name)
+        return is_part or path in self.owners
 
     def is_claimed(self, name: str) -> bool:
         return name in self.claims and self.claims[name].is_owed(self[name].run)
@@ -208,7 +207,7 @@ class Holdings:
                 verdict.find_foreign(self.folder.root / path, path)
         for path in set(held.paths) - {path for path, _ in held.results}:
             target, is_needed = self.folder.root / path, suffix_of(path) in suffixes
-            if is_someone_elses(target, dict(held.leftovers).get(path)):
+            if kind_of(target).is_someone_elses(target, dict(held.leftovers).get(path)):
                 verdict.gone.add(path)
                 if is_needed:
                     verdict.find_foreign(target, path)

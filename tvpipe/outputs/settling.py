@@ -35,7 +35,7 @@ def _released(folder: OutputFolder, claim: Claim, held: Held) -> Claim | None:
     for path in sorted({*held.paths, *claim.paths} - {path for path, _ in held.results}):
         if not is_published(folder.root / path):
             removal.withdraw(folder.root / path)
-        # A store to which others added files stays, and so tvpipe keeps its claim to the name.
+        # A folder to which others added files stays, and so tvpipe keeps its claim to the name.
         if (folder.root / path).exists():
             left.append(path)
     return Claim(claim.source, tuple(left), run=None) if left else None

@@ -3,6 +3,8 @@
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from types import ModuleType
 from typing import IO
 
 from tvpipe.core import printable
@@ -17,6 +19,16 @@ from tvpipe.writers.tiff import Tiff, check_tiff, geotiff, imagej, ome
 
 
 @dataclass(frozen=True)
+class WriteOptions:
+    """A format is told this of a result, beside its pixels and their description."""
+
+    name: str
+    """The result will have this file name, once it is published."""
+    quality: int | None = None
+    """It is for a lossy format."""
+
+
+@dataclass(frozen=True)
 class Format:
     name: str
     suffix: str
@@ -27,41 +39,55 @@ class Format:
     tiff: Callable[[Pyramid, str], Tiff] | None = None
     """It lays out a TIFF, which needs no `export` or `check` of its own."""
     tiles: Callable[[ImageInfo], Tiles | None] | None = None
-    export: Callable[[Pyramid, Location, int | None], None] | None = None
-    """It writes a file from the full-size level, at a quality if it is lossy."""
+    export: Callable[[Pyramid, Location, WriteOptions], None] | None = None
+    """It writes a file, or a folder of them, from the full-size level."""
     check: Callable[[IO[bytes], int, bool], None] = check_tiff
     """Given a written file, its size and whether to decode it, it raises unless that is whole."""
     zarr_format: int = 3
+    part_suffix: str = ""
+    """With this, `export` fills a folder with files that `part_name` names, from 1 on."""
 
     @property
-    def is_file(self) -> bool:
-        """A file is made from a pyramid, once all the tiles are there. A store is that pyramid."""
-        return bool(self.tiff or self.export)
+    def is_store(self) -> bool:
+        """A store is a pyramid. Other results are made from one, once all the tiles are there."""
+        return not (self.tiff or self.export)
+
+    @property
+    def is_folder(self) -> bool:
+        return self.is_store or bool(self.part_suffix)
 
     @property
     def reduced(self) -> bool:
         """Say whether it holds reduced levels, as stores and tiled TIFFs do."""
-        return not self.is_file or self.tiles is not None
+        return self.is_store or self.tiles is not None
+
+    def part_name(self, number: int) -> str:
+        return f"{number:05}{self.part_suffix}"
 
     def pyramid(self, target: Location, scratch: Location, info: ImageInfo, tile: Shape) -> Pyramid:
-        location = scratch if self.is_file else target
+        location, is_scratch = (target, False) if self.is_store else (scratch, True)
         tiles = self.tiles(info) if self.tiles else None
-        return Pyramid(location, info, tile, self.zarr_format, self.reduced, self.is_file, tiles)
+        return Pyramid(location, info, tile, self.zarr_format, self.reduced, is_scratch, tiles)
 
     def preparations(self, pyramid: Pyramid) -> list[Callable[[], None]]:
         """List the work that can be done side by side before `finish`."""
         return self.tiff(pyramid, "").work() if self.tiff else []
 
-    def finish(
-        self, pyramid: Pyramid, target: Location, name: str, quality: int | None = None
-    ) -> None:
-        """Complete the result. `name` is the file name that it will have."""
+    def finish(self, pyramid: Pyramid, target: Location, options: WriteOptions) -> None:
+        """Complete the result."""
         if self.tiff:
-            self.tiff(pyramid, printable(name)).write(target)
+            self.tiff(pyramid, printable(options.name)).write(target)
         elif self.export:
-            self.export(pyramid, target, quality)
+            self.export(pyramid, target, options)
         else:
-            ome_zarr.publish_ome_zarr(pyramid, printable(name.removesuffix(self.suffix)))
+            ome_zarr.publish_ome_zarr(pyramid, printable(options.name.removesuffix(self.suffix)))
+
+    def check_file(self, written: Location, decode: bool) -> None:
+        """Raise Damaged unless one file of this format is whole."""
+        with reading("it"), written.open() as file:
+            size = file.seek(0, os.SEEK_END)
+            file.seek(0)
+            self.check(file, size, decode)
 
     def losses(self, info: ImageInfo) -> Iterator[str]:
         """Yield a warning for each thing that it drops of this image."""
@@ -77,34 +103,52 @@ class Format:
             yield f"format {self.name} dropped the {trait.value}: {advice}"
 
 
+def _at_quality(
+    export: Callable[[Pyramid, Location, int | None], None],
+    pyramid: Pyramid,
+    target: Location,
+    options: WriteOptions,
+) -> None:
+    export(pyramid, target, options.quality)
+
+
+def _one_file(name: str, suffix: str, module: ModuleType) -> Format:
+    """Make a format of a module whose `export` needs to know only the quality."""
+    export = partial(_at_quality, module.export)
+    return Format(name, suffix, module.drops, module.objection, export=export, check=module.check)
+
+
 _FORMATS = (
     Format("ome-zarr", ".ome.zarr", ome_zarr.drops),
     Format("ome-zarr-0.4", ".ome.zarr", ome_zarr.drops, zarr_format=2),
     Format("ome-tiff", ".ome.tif", ome.drops, ome.objection, ome.layout, ome.tiles_of),
     Format("geotiff", ".tif", geotiff.drops, geotiff.objection, geotiff.layout, geotiff.tiles_of),
     Format("tiff", ".tif", imagej.drops, imagej.objection, imagej.layout),
-    Format(
-        "nifti", ".nii.gz", nifti.drops, nifti.objection, export=nifti.export, check=nifti.check
-    ),
-    Format("mrc", ".mrc", mrc.drops, mrc.objection, export=mrc.export, check=mrc.check),
-    Format("png", ".png", png.drops, png.objection, export=png.export, check=png.check),
-    Format("jpeg", ".jpg", jpeg.drops, jpeg.objection, export=jpeg.export, check=jpeg.check),
+    _one_file("nifti", ".nii.gz", nifti),
+    _one_file("mrc", ".mrc", mrc),
+    _one_file("png", ".png", png),
+    _one_file("jpeg", ".jpg", jpeg),
 )
 FORMATS = {each.name: each for each in _FORMATS}
-_CHECKS = {each.suffix.rpartition(".")[2]: each.check for each in _FORMATS if each.is_file}
+
+
+def format_named(result_name: str) -> Format | None:
+    """Find a format whose results end so. Formats that share a suffix are checked alike."""
+    return next((each for each in FORMATS.values() if result_name.endswith(each.suffix)), None)
 
 
 def check_file(result: Location, decode: bool) -> None:
     """Raise Damaged unless a result that is one file is whole."""
-    with reading("it"), result.open() as file:
-        size = file.seek(0, os.SEEK_END)
-        file.seek(0)
-        _CHECKS[result.name.rpartition(".")[2]](file, size, decode)
+    format_ = format_named(result.name)
+    assert format_ is not None
+    format_.check_file(result, decode)
 
 
 def possible(name: str) -> list[Format]:
-    """List the formats that a recipe's `format` may stand for."""
-    return list(FORMATS.values()) if name == "same" else [FORMATS[name]]
+    """List the formats that a recipe's `format` may stand for. `same` gives no numbered files."""
+    if name != "same":
+        return [FORMATS[name]]
+    return [each for each in FORMATS.values() if not each.part_suffix]
 
 
 def format_for(name: str, info: ImageInfo) -> Format:

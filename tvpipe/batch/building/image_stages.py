@@ -16,8 +16,9 @@ from tvpipe.image import ImageInfo, Shape, Source, Tiling
 from tvpipe.legacy import was_read_alike
 from tvpipe.outputs import Draft, Tally, examine, sweep_draft
 from tvpipe.readers import ImageFile
+from tvpipe.storage import Location
 from tvpipe.tiles import COPIED, Job, compare, copy, noise_source
-from tvpipe.writers import LABELS, Damaged, Format, Pyramid, publish_ome_zarr
+from tvpipe.writers import LABELS, Damaged, Format, Pyramid, WriteOptions, publish_ome_zarr
 
 
 @dataclass
@@ -152,14 +153,14 @@ class ImageStages:
 
     def _finish(self, kind: str, pyramid: Pyramid, classes: bool) -> Stages[dict[str, Tally]]:
         format_ = self.formats[kind]
-        if not format_.is_file:
+        if format_.is_store:
             yield from self._copy_labels(pyramid)
         for pieces in (*pyramid.remaining_levels(classes), format_.preparations(pyramid)):
             yield [Task(piece) for piece in pieces]
         path, place = self.draft.paths[kind], self.draft.place(kind)
-        name, quality = path.rpartition("/")[2], self.setup.recipe.quality
-        finish = partial(format_.finish, pyramid, place, name, quality)
-        yield [Task(_finish, finish, pyramid, self.draft.watch is not None)]
+        options = WriteOptions(path.rpartition("/")[2], self.setup.recipe.quality)
+        finish = partial(format_.finish, pyramid, place, options)
+        yield [Task(_finish, finish, {pyramid.location, place} if self.draft.watch else set())]
         return {path: (yield from examine(place, checksum=place.is_local))}
 
     def _scores(self, result: Pyramid) -> Stages[dict[str, Any]]:
@@ -204,7 +205,7 @@ class ImageStages:
         }, tallies
 
 
-def _finish(finish: Callable[[], None], pyramid: Pyramid, resumed: bool) -> None:
-    if resumed:
-        sweep_draft(pyramid.location)
+def _finish(finish: Callable[[], None], resumed: set[Location]) -> None:
+    for draft in resumed:
+        sweep_draft(draft)
     finish()

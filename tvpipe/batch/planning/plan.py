@@ -105,9 +105,10 @@ def _claim(plan: Plan, holdings: Holdings, assignment: Assignment, begins: bool)
     held, earlier = holdings[assignment.name], holdings.claims.get(assignment.name, Claim(""))
     suffixes = set(earlier.suffixes if earlier.is_owed(held.run) or held.failed else ())
     if begins and not plan.setup.folder.root.is_local:
-        suffixes.update(each.suffix for each in plan.setup.possible_formats if not each.is_file)
-    # A store is named though it has a record, since what others added to it outlasts both.
-    recorded = {path for path, _ in (*held.results, *held.leftovers) if not path.endswith(".zarr")}
+        suffixes.update(each.suffix for each in plan.setup.possible_formats if each.is_store)
+    # A folder is named though it has a record, since what others added to it outlasts both.
+    root, tallied = plan.setup.folder.root, (*held.results, *held.leftovers)
+    recorded = {path for path, _ in tallied if not outputs.kind_of(root / path).is_folder}
     paths = tuple(sorted(set(assignment.owned) - recorded))
     source = str(assignment.source.location)
     plan.claims[assignment.name] = Claim(source, paths, tuple(suffixes), plan.setup.run)
@@ -170,7 +171,7 @@ def make_plan(request: Request) -> Plan:
 def check_format(plan: Plan) -> None:
     """Refuse a format that suits none of the inputs. If it suits some, the others fail alone."""
     setup, (format_, *others), objections = plan.setup, possible(plan.setup.recipe.format), []
-    if others or not format_.is_file or plan.current:
+    if others or format_.is_store or plan.current:
         return
 
     for each in plan.pending:

@@ -8,7 +8,7 @@ from tvpipe.inputs import suffix_of
 from tvpipe.outputs.drafts.ledger import FileLedger
 from tvpipe.outputs.drafts.watch import Watch
 from tvpipe.outputs.folder import OutputFolder
-from tvpipe.outputs.results import is_published, is_store, removal
+from tvpipe.outputs.results import is_published, kind_of, removal
 from tvpipe.storage import Location
 
 
@@ -35,7 +35,7 @@ class Draft:
 
     def place(self, kind: str) -> Location:
         target = self.folder.root / self.paths[kind]
-        if self.in_place and is_store(target):
+        if self.in_place and kind_of(target).is_pyramid:
             return target
         return self.location / (kind + suffix_of(target.name))
 
@@ -68,5 +68,5 @@ class Draft:
 
     def _withdraw_stores(self) -> None:
         for target in (self.folder.root / path for path in self.paths.values()):
-            if is_store(target):
+            if kind_of(target).is_pyramid:
                 removal.withdraw(target)

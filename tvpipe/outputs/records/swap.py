@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from tvpipe.outputs.folder import OutputFolder
 from tvpipe.outputs.records.entry import Entry, as_failed, paths_of
 from tvpipe.outputs.records.manifest import Record, as_record, with_state
-from tvpipe.outputs.results import count_files, is_published, moves
+from tvpipe.outputs.results import is_published, kind_of, moves
 
 FOLDER = "swaps"
 
@@ -32,8 +32,8 @@ class Swap:
         return [] if self.entry.failed else sorted(set(self.owned) - self.entry.paths)
 
     def _is_whole(self, folder: OutputFolder, path: str, at: str) -> bool:
-        tally = self.entry.tallies[path]
-        return tally is not None and count_files(folder.root / at).has_counts_of(tally)
+        tally, result = self.entry.tallies[path], folder.root / at
+        return tally is not None and kind_of(result).count(result).has_counts_of(tally)
 
     def is_moved(self, folder: OutputFolder, path: str) -> bool:
         if path not in self.drafts:
@@ -44,7 +44,7 @@ class Swap:
     def can_move(self, folder: OutputFolder, path: str) -> bool:
         """Since the note was made, someone may have damaged the draft or taken the name."""
         draft, target = folder.root / self.drafts[path], folder.root / path
-        # A store that is partly copied from this draft has no metadata yet.
+        # A folder that is partly copied from this draft has no seal yet.
         is_free = path in self.owned or not is_published(target)
         is_ready = moves.is_waiting(draft) and self._is_whole(folder, path, self.drafts[path])
         return is_free and is_ready

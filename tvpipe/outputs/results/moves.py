@@ -8,8 +8,10 @@ import os
 from concurrent.futures import ThreadPoolExecutor
 
 from tvpipe.outputs.results import removal
-from tvpipe.outputs.results.integrity import ROOT_METADATA, files_in, is_published, is_store
+from tvpipe.outputs.results.integrity import is_published
+from tvpipe.outputs.results.kinds import Store, kind_of
 from tvpipe.outputs.results.removal import RETIRED
+from tvpipe.outputs.results.tally import files_in
 from tvpipe.storage import Location
 from tvpipe.writers import LABELS, attributes_of, write_json
 
@@ -37,7 +39,7 @@ def _exchange(draft: Location, target: Location) -> None:
 
 
 def _rename(draft: Location, target: Location) -> None:
-    if is_store(target) and target.exists():
+    if kind_of(target).is_folder and target.exists():
         (target / RETIRED).write_bytes(b"")
         _exchange(draft, target)
     else:
@@ -45,24 +47,26 @@ def _rename(draft: Location, target: Location) -> None:
 
 
 def _copy(draft: Location, target: Location) -> None:
-    """Copy it where nothing can be renamed. No viewer opens a store until the copy is whole."""
-    if not is_store(target):
+    """Copy it where nothing can be renamed. A folder gets its seal last."""
+    kind = kind_of(target)
+    if not kind.is_folder:
         draft.copy_to(target)
         removal.withdraw(draft)
         return
     paths = {path for path, _ in files_in(draft)}
-    removal.withdraw(target, but=paths)
+    # Files that open without the seal must all go first, or a viewer would mix old and new.
+    removal.withdraw(target, but=paths if kind.is_pyramid else ())
     with ThreadPoolExecutor(16) as pool:
-        list(pool.map(lambda p: (draft / p).copy_to(target / p), paths - set(ROOT_METADATA)))
-    for name in (name for name in ROOT_METADATA if name in paths):
+        list(pool.map(lambda p: (draft / p).copy_to(target / p), paths - set(kind.seal)))
+    for name in (name for name in kind.seal if name in paths):
         (draft / name).copy_to(target / name)
-    removal.unpublish(draft)
+    removal.unseal(draft, kind)
 
 
 def move(draft: Location, target: Location) -> None:
     if not is_waiting(draft):
         return
-    if target.is_local and not (is_store(target) and os.path.islink(target.path)):
+    if target.is_local and not (kind_of(target).is_folder and os.path.islink(target.path)):
         os.makedirs(target.parent.path, exist_ok=True)
         try:
             _rename(draft, target)
@@ -89,12 +93,12 @@ def _hand_over_labels(old: Location, new: Location) -> None:
             listed.append(free)
         write_json(new / name, content)
         os.rename((old / label).path, (new / free).path)
-    removal.unpublish(old)
+    removal.unseal(old, Store())
 
 
 def hand_over(draft: Location, target: Location) -> None:
-    """Give the new store whatever others had added to the one that it replaced."""
-    if not (draft.is_local and is_store(draft)) or is_waiting(draft):
+    """Give the new folder whatever others had added to the one that it replaced."""
+    if not (draft.is_local and kind_of(draft).is_folder) or is_waiting(draft):
         return
     for old in (draft, _aside(draft)):
         if old.exists():

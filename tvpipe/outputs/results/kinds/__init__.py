@@ -1,0 +1,18 @@
+"""The kinds of result: one file, a Zarr store, or a folder of numbered files."""
+
+from tvpipe.outputs.results.kinds.file import File
+from tvpipe.outputs.results.kinds.kind import Kind
+from tvpipe.outputs.results.kinds.numbered import NumberedFiles
+from tvpipe.outputs.results.kinds.store import Store
+from tvpipe.storage import Location
+from tvpipe.writers import format_named
+
+__all__ = ["Kind", "Store", "kind_of"]
+
+
+def kind_of(result: Location) -> Kind:
+    """The end of a name tells the kind, of a draft too."""
+    format_ = format_named(result.name)
+    if format_ is None or not format_.is_folder:
+        return File()
+    return Store() if format_.is_store else NumberedFiles(format_)
