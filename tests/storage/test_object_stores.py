@@ -8,6 +8,7 @@ import sys
 import threading
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import fsspec
@@ -18,7 +19,7 @@ import tifffile
 import zarr
 
 import tvpipe
-from tests.outputs import test_numbered_files
+from tests.outputs import test_kept_names, test_numbered_files
 from tests.outputs.test_accidents import write_set
 from tests.support import archive
 from tests.support.archive import LARGE
@@ -184,6 +185,25 @@ def test_a_folder_of_files_is_replaced_and_checked(store, options, monkeypatch):
     assert archive.faults(output, {"s3": options}) == []
     store.pipe_file(f"{result}/00002.im", bytes(store.size(f"{result}/00002.im")))
     assert "00002.im" in archive.faults(output, {"s3": options})[0]
+
+
+def test_names_are_kept_from_a_bucket_to_a_bucket(store, options):
+    store.mkdir("kept")
+    test_kept_names.write_dwi("in/dwi.nii")
+    zarr.create_array("in/c.zarr", data=noisy_camera(20, 20))
+    store.put("in", "kept/in", recursive=True)
+    run = partial(test_kept_names.run, inputs="s3://kept/in", output="s3://kept/out")
+    assert run() == (2, 0, 0)
+    assert store.exists("kept/out/c.zarr/zarr.json")
+    assert store.cat_file("kept/out/dwi.nii")[344:347] == b"n+1"
+    assert archive.faults("s3://kept/out", {"s3": options}) == []
+    store.rm_file("kept/out/dwi.bvec")
+    store.pipe_file("kept/in/dwi.json", b"{}")
+    assert run() == (1, 0, 1)
+    for name in "dwi.bval", "dwi.bvec", "dwi.json":
+        assert store.cat_file(f"kept/out/{name}") == store.cat_file(f"kept/in/{name}")
+    with pytest.raises(tvpipe.SettingsError, match="would replace the input"):
+        run(output="s3://kept/in")
 
 
 def test_a_set_of_ome_files_is_one_input(store):

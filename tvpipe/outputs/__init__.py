@@ -6,9 +6,9 @@ the record. `holdings` alone judges a result, and `removal` alone deletes.
 
 from tvpipe.outputs.drafts import Draft, FileLedger, InputChanged, Watch, lasting_draft
 from tvpipe.outputs.folder import MANIFESTS, OutputFolder
-from tvpipe.outputs.holdings import Holdings, Standing, Verdict, amend, inspect
+from tvpipe.outputs.holdings import Holdings, Standing, Verdict, amend, in_the_way, inspect
 from tvpipe.outputs.lock import RUN_FILE, locked
-from tvpipe.outputs.naming import names_for, series_suffixes_for
+from tvpipe.outputs.naming import name_key, names_for, series_suffixes_for
 from tvpipe.outputs.publish import check_places, publish_swaps
 from tvpipe.outputs.records import (
     Claim, History, Record, Swap, differences, fold_journal, new_record, public, read_entries,

@@ -1,6 +1,6 @@
 """What an output folder holds, and the one judgement of it: current, stale, damaged or foreign."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cached_property, lru_cache
@@ -12,7 +12,7 @@ from tvpipe.legacy import is_same_input
 from tvpipe.outputs.folder import OutputFolder
 from tvpipe.outputs.records import Claim, History, Record, journal, read_claims, with_state
 from tvpipe.outputs.records.entry import Entry, SeriesSuffixes, paths_of
-from tvpipe.outputs.results import Tally, examine, kind_of
+from tvpipe.outputs.results import Tally, adds_nothing_to, examine, kind_of
 from tvpipe.storage import Location
 from tvpipe.writers import Damaged
 
@@ -108,18 +108,28 @@ def in_the_way(target: Location) -> ImageError:
     )
 
 
-def inspect(folder: OutputFolder, results: Collection[tuple[str, Tally | None]]) -> Verdict:
-    """Look for damage, cheaply: a result's files are counted and not opened."""
+def _is_foreign(target: Location, tally: Tally | None, originals: Sequence[Location]) -> bool:
+    """Only its original can show that a copy was cut short, and not edited."""
+    is_changed = kind_of(target).is_someone_elses(target, tally)
+    return is_changed and not adds_nothing_to(target, originals)
+
+
+def inspect(
+    folder: OutputFolder,
+    results: Collection[tuple[str, Tally | None]],
+    originals: Sequence[Location] = (),
+) -> Verdict:
+    """Look for damage, cheaply: an image's files are counted and not opened."""
     verdict = Verdict()
     for path, tally in results:
-        kind = kind_of(target := folder.root / path)
+        target = folder.root / path
         try:
             if tally is None:
                 verdict.tallies[path] = run_stages(examine(target))
             else:
-                kind.glance(target, tally)
+                kind_of(target).glance(target, tally)
         except Damaged as error:
-            if kind.is_someone_elses(target, tally):
+            if _is_foreign(target, tally, originals):
                 verdict.find_foreign(target, path)
             else:
                 verdict.find_damage(target, path, error)
@@ -195,10 +205,17 @@ class Holdings:
         return self[name].failed or self.claims.get(name, Claim("")).is_owed(self[name].run)
 
     def judge(
-        self, name: str, source: Found, fingerprint: str, settings: int, suffixes: Collection[str]
+        self,
+        name: str,
+        source: Found,
+        fingerprint: str,
+        settings: int,
+        suffixes: Collection[str],
+        originals: Sequence[Location] = (),
     ) -> Verdict:
+        """The run adds `suffixes` to the name, and copies the `originals` beside the result."""
         held = self[name]
-        verdict = inspect(self.folder, held.results)
+        verdict = inspect(self.folder, held.results, originals)
         moved = held.source != str(source.location) and held.run is not None
         if moved and not (Location(held.source).is_local and Location(held.source).exists()):
             verdict.corrections["source"] = str(source.location)
@@ -207,7 +224,7 @@ class Holdings:
                 verdict.find_foreign(self.folder.root / path, path)
         for path in set(held.paths) - {path for path, _ in held.results}:
             target, is_needed = self.folder.root / path, suffix_of(path) in suffixes
-            if kind_of(target).is_someone_elses(target, dict(held.leftovers).get(path)):
+            if _is_foreign(target, dict(held.leftovers).get(path), originals):
                 verdict.gone.add(path)
                 if is_needed:
                     verdict.find_foreign(target, path)

@@ -14,7 +14,8 @@ from tvpipe.outputs.records.entry import SeriesSuffixes
 from tvpipe.storage import Location
 
 
-def _key(name: str) -> str:
+def name_key(name: str) -> str:
+    """Names with one key are the same to the file system."""
     return name if sys.platform == "linux" else name.casefold()
 
 
@@ -87,18 +88,18 @@ def names_for(
     had = {each.source: name for name, each in held.items()}
     if new := [image for image in images if str(image.location) not in had]:
         had |= _moved(new, holdings, {str(image.location) for image in images}, set(named))
-    taken = set(map(_key, held))
-    wanted = Counter(_key(image.name) for image in new if str(image.location) not in had)
+    taken = set(map(name_key, held))
+    wanted = Counter(name_key(image.name) for image in new if str(image.location) not in had)
     for image in images:
         name = had.get(str(image.location))
         if name is None:
             name = image.name
-            if wanted[_key(name)] > 1 or _key(name) in taken:
+            if wanted[name_key(name)] > 1 or name_key(name) in taken:
                 above = str(image.location).removesuffix(name).rstrip("/")
                 name = f"{above.rpartition('/')[2].lstrip('.') or 'root'}/{image.name}"
-                if _key(name) in taken or _key(name) in wanted:
+                if name_key(name) in taken or name_key(name) in wanted:
                     name = f"{digest(above)[:8]}-{name}"
-            taken.add(_key(name))
+            taken.add(name_key(name))
         yield image, name
 
 

@@ -62,7 +62,17 @@ class Recipe(Settings):
         None, "RANGES", "Only this part, such as y=100:200,x=50:300. Also z and t.", FILES
     )
     format: Annotated[FormatName, AnySpelling, BeforeValidator(_by_main_name)] = option(
-        "ome-zarr", "NAME", "{choices} (as each input). Take tiff for ImageJ.", FILES
+        "ome-zarr",
+        "NAME",
+        "{choices} (as each input; DICOM becomes NIfTI, or TIFF where it has no geometry). "
+        "Take tiff for ImageJ.",
+        FILES,
+    )
+    keep_names: bool = option(
+        False,
+        "",
+        "With --format same: name each result as its input, and copy the .bval, .bvec and .json.",
+        FILES,
     )
     quality: Annotated[Whole, Field(ge=1, le=100)] | None = option(
         None, "N", "Of JPEG results, from 1 to 100. Default: 95.", FILES
@@ -95,6 +105,8 @@ class Recipe(Settings):
             )
         if self.quality and self.format not in ("jpeg", "same"):
             found.append(f"quality is for format jpeg, not {self.format}")
+        if self.keep_names and self.format != "same":
+            found.append(f"keep_names is for format same, not {self.format}: give --format same")
         axes = (self.axes or "yx").lower().replace("s", "c")
         if not set("yx") <= set(axes) <= set("tczyx") or len(set(axes)) != len(axes):
             found.append(f"axes: must hold y, x and any of t, c, z, each once, not {self.axes!r}")

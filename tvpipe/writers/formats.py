@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from types import ModuleType
 from typing import IO
@@ -10,8 +10,9 @@ from typing import IO
 from tvpipe.core import printable
 from tvpipe.image import ImageInfo, Shape
 from tvpipe.storage import Location
-from tvpipe.writers import jpeg, mrc, nifti, ome_zarr, png
+from tvpipe.writers import jpeg, mrc, nifti, nifti_length, ome_zarr, png
 from tvpipe.writers.checks import reading
+from tvpipe.writers.gzipped import is_gzipped, plain_content, repack
 from tvpipe.writers.level import Tiles
 from tvpipe.writers.losses import Trait, traits_of
 from tvpipe.writers.pyramid import Pyramid
@@ -42,10 +43,16 @@ class Format:
     export: Callable[[Pyramid, Location, WriteOptions], None] | None = None
     """It writes a file, or a folder of them, from the full-size level."""
     check: Callable[[IO[bytes], int, bool], None] = check_tiff
-    """Given a written file, its size and whether to decode it, it raises unless that is whole."""
+    """Given a file's plain content, its size and whether to decode it, it raises unless whole."""
     zarr_format: int = 3
     part_suffix: str = ""
     """With this, `export` fills a folder with files that `part_name` names, from 1 on."""
+    other_suffixes: tuple[str, ...] = ()
+    """A result that keeps its input's name may end in one of these, in either case."""
+
+    @property
+    def suffixes(self) -> tuple[str, ...]:
+        return (self.suffix, *self.other_suffixes)
 
     @property
     def is_store(self) -> bool:
@@ -77,14 +84,17 @@ class Format:
         """Complete the result."""
         if self.tiff:
             self.tiff(pyramid, printable(options.name)).write(target)
-        elif self.export:
+        elif self.export and is_gzipped(target.name) == is_gzipped(self.suffix):
             self.export(pyramid, target, options)
+        elif self.export:
+            self.export(pyramid, usual := pyramid.location / f"export{self.suffix}", options)
+            repack(usual, target)
         else:
             ome_zarr.publish_ome_zarr(pyramid, printable(options.name.removesuffix(self.suffix)))
 
     def check_file(self, written: Location, decode: bool) -> None:
         """Raise Damaged unless one file of this format is whole."""
-        with reading("it"), written.open() as file:
+        with reading("it"), plain_content(written) as file:
             size = file.seek(0, os.SEEK_END)
             file.seek(0)
             self.check(file, size, decode)
@@ -112,29 +122,34 @@ def _at_quality(
     export(pyramid, target, options.quality)
 
 
-def _one_file(name: str, suffix: str, module: ModuleType) -> Format:
+def _one_file(name: str, module: ModuleType, suffix: str, *others: str) -> Format:
     """Make a format of a module whose `export` needs to know only the quality."""
-    export = partial(_at_quality, module.export)
-    return Format(name, suffix, module.drops, module.objection, export=export, check=module.check)
+    format_ = Format(name, suffix, module.drops, module.objection, other_suffixes=others)
+    return replace(format_, export=partial(_at_quality, module.export), check=module.check)
 
 
+_TIFF = (".tif", ".tiff", ".btf", ".tf2", ".tf8")
+_MRC = (".mrc", ".mrcs", ".ccp4", ".map", ".rec", ".st", ".ali")
+_zarr = partial(Format, suffix=".ome.zarr", drops=ome_zarr.drops, other_suffixes=(".zarr",))
+_tiff = partial(Format, other_suffixes=(*_TIFF, *(f".ome{each}" for each in _TIFF)))
 _FORMATS = (
-    Format("ome-zarr", ".ome.zarr", ome_zarr.drops),
-    Format("ome-zarr-0.4", ".ome.zarr", ome_zarr.drops, zarr_format=2),
-    Format("ome-tiff", ".ome.tif", ome.drops, ome.objection, ome.layout, ome.tiles_of),
-    Format("geotiff", ".tif", geotiff.drops, geotiff.objection, geotiff.layout, geotiff.tiles_of),
-    Format("tiff", ".tif", imagej.drops, imagej.objection, imagej.layout),
-    _one_file("nifti", ".nii.gz", nifti),
-    _one_file("mrc", ".mrc", mrc),
-    _one_file("png", ".png", png),
-    _one_file("jpeg", ".jpg", jpeg),
+    _zarr("ome-zarr"),
+    _zarr("ome-zarr-0.4", zarr_format=2),
+    _tiff("ome-tiff", ".ome.tif", ome.drops, ome.objection, ome.layout, ome.tiles_of),
+    _tiff("geotiff", ".tif", geotiff.drops, geotiff.objection, geotiff.layout, geotiff.tiles_of),
+    _tiff("tiff", ".tif", imagej.drops, imagej.objection, imagej.layout),
+    replace(_one_file("nifti", nifti, ".nii.gz", ".nii"), check=nifti_length.check),
+    _one_file("mrc", mrc, *_MRC, *(f"{each}.gz" for each in _MRC)),
+    _one_file("png", png, ".png"),
+    _one_file("jpeg", jpeg, ".jpg", ".jpeg", ".jpe"),
 )
 FORMATS = {each.name: each for each in _FORMATS}
 
 
 def format_named(result_name: str) -> Format | None:
     """Find a format whose results end so. Formats that share a suffix are checked alike."""
-    return next((each for each in FORMATS.values() if result_name.endswith(each.suffix)), None)
+    name = result_name.lower()
+    return next((each for each in FORMATS.values() if name.endswith(each.suffixes)), None)
 
 
 def check_file(result: Location, decode: bool) -> None:

@@ -65,7 +65,9 @@ class ImageStages:
                     return start
             self._as_begun(start).draft.abandon()
         own, info = self.assignment, self.image.info
-        in_place = self.draft.take_places(own.name, own.owned, own.has_drafts)
+        # A claim covers an unfinished store by its suffix, which says nothing of a kept name.
+        is_claimed = not self.setup.recipe.keep_names
+        in_place = is_claimed and self.draft.take_places(own.name, own.owned, own.has_drafts)
         tiles, reading = tiles_for(self.setup, info), info.storage.reading
         start = Start(tiles, in_place, info.shape, in_tiff_tiles=True, reading=reading)
         ledger.save("start", start)

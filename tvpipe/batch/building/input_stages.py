@@ -2,11 +2,12 @@
 
 import contextlib
 import uuid
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 from tvpipe import outputs
+from tvpipe.batch.building.copies import copy_beside
 from tvpipe.batch.building.headers import is_small
 from tvpipe.batch.building.image_stages import ImageStages
 from tvpipe.batch.planning import Assignment, Setup, describe, stop_if_full, with_retries
@@ -58,7 +59,7 @@ def failed(setup: Setup, assignment: Assignment, error: Exception) -> Built:
 
 def _inspect(setup: Setup, assignment: Assignment) -> tuple[Assignment, Watch, list[ImageInfo]]:
     assignment = assignment.refreshed()
-    watch = Watch.on([assignment.source, *assignment.companions.values()])
+    watch = Watch.on([assignment.source, *assignment.companions.values(), *assignment.describing])
     count = assignment.image(setup).count_series()
     return assignment, watch, [assignment.image(setup, series).info for series in range(count)]
 
@@ -99,13 +100,14 @@ def build(setup: Setup, assignment: Assignment, in_one_task: bool) -> Stages[Bui
     )
     for number, (info, series_suffix) in enumerate(zip(infos, series_suffixes, strict=True)):
         identity = {"series": number if len(infos) > 1 else None, "series_name": info.series_name}
-        stem, formats = name + series_suffix, setup.formats(setup.recipe.result_info(info))
-        stems = {"output": stem, "residual": f"{stem}.residual"}
-        paths = {kind: stems[kind] + each.suffix for kind, each in formats.items()}
+        stem, paths = name + series_suffix, setup.paths(name, series_suffix, info)
         draft = Draft(folder, home / f"series{number}", None if in_one_task else watch, paths)
         image = ImageStages(setup, assignment, assignment.image(setup, number), stem, draft)
         try:
             image, tiles = yield from image.begin()
+            # They come first, so that one that cannot be read wastes no work.
+            originals = assignment.copies(series_suffix)
+            copies, warnings = yield from copy_beside(image.draft, originals, image.image)
             fields, tallies = yield from image.stages(tiles)
         except Exception as error:
             change = None
@@ -113,12 +115,14 @@ def build(setup: Setup, assignment: Assignment, in_one_task: bool) -> Stages[Bui
                 [change] = yield [Task(_give_up, image.draft, watch)]
             built.fail(setup, change or error, series_suffix, **identity)
             continue
-        fields["warnings"] += renumbering_warnings(len(infos), assignment.series_suffixes)
+        warnings += renumbering_warnings(len(infos), assignment.series_suffixes)
+        fields["warnings"] += warnings
+        fields["copies"], tallies = list(copies) or None, tallies | copies
         record = assignment.record(setup, **identity, status="done", **fields)
         built.records.append(
             with_state(record, tallies=tallies, images=len(infos), series_suffix=series_suffix)
         )
-        built.drafts.append(image.draft)
+        built.drafts.append(replace(image.draft, copies=tuple(copies)))
     return built
 
 

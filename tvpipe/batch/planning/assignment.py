@@ -7,7 +7,15 @@ from typing import Any, NamedTuple
 
 from tvpipe.core import __version__, fingerprint_of
 from tvpipe.image import AXES, ImageInfo, Spacing, parse_part
-from tvpipe.inputs import Found, version_of, with_members
+from tvpipe.inputs import (
+    RESIDUAL,
+    Found,
+    kept_name,
+    split_name,
+    suffixed_name,
+    version_of,
+    with_members,
+)
 from tvpipe.outputs import OutputFolder, Record, SeriesSuffixes, new_record, with_state
 from tvpipe.readers import ImageFile
 from tvpipe.steps import Recipe
@@ -67,14 +75,23 @@ class Setup(Workplace):
         residual = {"residual": for_floats(output)} if self.recipe.residual else {}
         return {"output": output} | residual
 
+    def paths(self, name: str, series_suffix: str, image: ImageInfo) -> dict[str, str]:
+        """Return the path of the "output", and of the "residual" if there is one."""
+        paths, naming = {}, kept_name if self.recipe.keep_names else suffixed_name
+        for kind, format_ in self.formats(self.recipe.result_info(image)).items():
+            addition = series_suffix + (RESIDUAL if kind == "residual" else "")
+            paths[kind] = naming(name, addition, format_)
+        return paths
+
     @property
-    def possible_formats(self) -> list[Format]:
-        outputs = possible(self.recipe.format)
+    def suffixed_formats(self) -> list[Format]:
+        """List the formats whose suffix the run may add to an input's whole name."""
+        outputs = [] if self.recipe.keep_names else possible(self.recipe.format)
         return outputs + [for_floats(each) for each in outputs if self.recipe.residual]
 
     @cached_property
     def suffixes(self) -> set[str]:
-        return {each.suffix for each in self.possible_formats}
+        return {each.suffix for each in self.suffixed_formats}
 
     def opened_as(self, file: Found) -> str:
         """A worker that outlives a run must not keep what it read while a file was changing."""
@@ -85,16 +102,25 @@ class Setup(Workplace):
 class Assignment:
     source: Found
     name: str
-    """Its result goes here below the output folder, with the format's suffix added."""
+    """Its result goes here below the output folder, under a name that `Setup.paths` makes."""
     companions: dict[Role, Found] = field(default_factory=dict)
     owned: tuple[str, ...] = ()
     """tvpipe wrote these for it before. Each goes only once it has been replaced."""
     has_drafts: bool = False
     series_suffixes: SeriesSuffixes = ()
+    describing: tuple[Found, ...] = ()
+    """These files are copied beside its results."""
 
     @property
     def fingerprint(self) -> str:
-        return fingerprint_of(self.source.version, [c.version for c in self.companions.values()])
+        others = [each.version for each in self.companions.values()]
+        others += [f"{each.name} {each.version}" for each in self.describing]
+        return fingerprint_of(self.source.version, others)
+
+    def copies(self, series_suffix: str) -> dict[str, Found]:
+        """Map the path of each copy to its original. Every series has copies with its own stem."""
+        stem = split_name(self.name)[0] + series_suffix
+        return {stem + split_name(each.name)[1]: each for each in self.describing}
 
     def refreshed(self) -> "Assignment":
         """An input that was away when the run began has a version only now."""

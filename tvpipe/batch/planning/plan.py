@@ -7,9 +7,11 @@ from dataclasses import dataclass, field, replace
 
 from tvpipe import outputs
 from tvpipe.batch.planning.assignment import Assignment, Setup
+from tvpipe.batch.planning.collisions import check_collisions
+from tvpipe.batch.planning.other_runs import pass_over_kept_names
 from tvpipe.batch.planning.request import Request, no_images
 from tvpipe.core import ImageError, SettingsError, digest, is_version_in
-from tvpipe.inputs import Found, group_linked_files
+from tvpipe.inputs import DescribingFiles, Found, group_linked_files
 from tvpipe.outputs import Claim, History, Holdings, Standing, Verdict
 from tvpipe.writers import possible
 
@@ -23,7 +25,7 @@ class Plan:
     afresh: bool
     """This is an --overwrite that begins now, and is not resumed."""
     pending: list[Assignment] = field(default_factory=list)
-    refused: list[tuple[Assignment, ImageError]] = field(default_factory=list)
+    refused: list[tuple[Assignment, Exception]] = field(default_factory=list)
     current: set[str] = field(default_factory=set)
     amendments: dict[str, Verdict] = field(default_factory=dict)
     members: dict[str, str] = field(default_factory=dict)
@@ -86,6 +88,7 @@ def _inputs(request: Request, holdings: Holdings, names: Mapping[str, str]) -> l
         held = holdings[names.get(file.location.path, "")]
         return held.members == () and is_version_in(file.version, held.fingerprint)
 
+    pass_over_kept_names(request)
     files = [image for image in request.found.images if not holdings.is_result(image.location)]
     # A set keeps the member that stood for it, even after it has moved.
     first = sorted(files, key=lambda file: not holdings[file.name].results)
@@ -105,7 +108,7 @@ def _claim(plan: Plan, holdings: Holdings, assignment: Assignment, begins: bool)
     held, earlier = holdings[assignment.name], holdings.claims.get(assignment.name, Claim(""))
     suffixes = set(earlier.suffixes if earlier.is_owed(held.run) or held.failed else ())
     if begins and not plan.setup.folder.root.is_local:
-        suffixes.update(each.suffix for each in plan.setup.possible_formats if each.is_store)
+        suffixes.update(each.suffix for each in plan.setup.suffixed_formats if each.is_store)
     # A folder is named though it has a record, since what others added to it outlasts both.
     root, tallied = plan.setup.folder.root, (*held.results, *held.leftovers)
     recorded = {path for path, _ in tallied if not outputs.kind_of(root / path).is_folder}
@@ -114,13 +117,22 @@ def _claim(plan: Plan, holdings: Holdings, assignment: Assignment, begins: bool)
     plan.claims[assignment.name] = Claim(source, paths, tuple(suffixes), plan.setup.run)
 
 
-def _decide(plan: Plan, request: Request, holdings: Holdings, assignment: Assignment) -> None:
+def _decide(
+    plan: Plan,
+    request: Request,
+    holdings: Holdings,
+    assignment: Assignment,
+    beside: DescribingFiles,
+) -> Assignment:
+    """Add it to the plan, and return it with all the files that go with it."""
     setup, name, source = plan.setup, assignment.name, assignment.source
     try:
         companions = {role: each.match(source) for role, each in request.companions.items()}
-        assignment = replace(assignment, companions=companions)
-        number = setup.settings_number
-        verdict = holdings.judge(name, source, assignment.fingerprint, number, setup.suffixes)
+        describing = beside.of(source) if setup.recipe.keep_names else ()
+        assignment = replace(assignment, companions=companions, describing=describing)
+        number, originals = setup.settings_number, [each.location for each in describing]
+        fingerprint = assignment.fingerprint
+        verdict = holdings.judge(name, source, fingerprint, number, setup.suffixes, originals)
         assignment = replace(assignment, owned=tuple(sorted({*assignment.owned} - verdict.gone)))
         again = setup.recipe.overwrite and (plan.afresh or holdings.is_owed(name))
         if verdict.amends:
@@ -130,12 +142,13 @@ def _decide(plan: Plan, request: Request, holdings: Holdings, assignment: Assign
     except ImageError as error:
         plan.refused.append((assignment, error))
         _claim(plan, holdings, assignment, begins=False)
-        return
+        return assignment
     if verdict.standing is Standing.CURRENT and not again:
         plan.current.add(name)
     else:
         plan.pending.append(assignment)
         _claim(plan, holdings, assignment, begins=True)
+    return assignment
 
 
 def make_plan(request: Request) -> Plan:
@@ -153,6 +166,7 @@ def make_plan(request: Request) -> Plan:
     if not recipe.overwrite and number not in (history.settled, history.overwriting):
         raise _other_settings(plan, history.settled)
     names = {held.source: name for name, held in holdings.held.items()}
+    assignments, beside = [], DescribingFiles()
     for source, name in outputs.names_for(
         _inputs(request, holdings, names), holdings, request.inputs
     ):
@@ -160,8 +174,12 @@ def make_plan(request: Request) -> Plan:
         held = holdings[name]
         has_drafts = digest(name) in drafts
         assignment = Assignment(source, name, {}, held.paths, has_drafts, held.series_suffixes)
-        _decide(plan, request, holdings, assignment)
+        assignments.append(_decide(plan, request, holdings, assignment, beside))
         plan.members |= {names[path]: name for path in source.members if path in names}
+    if recipe.keep_names:
+        errors = check_collisions(setup, holdings, assignments, plan.pending)
+        plan.refused += [(each, errors[each.name]) for each in plan.pending if each.name in errors]
+        plan.pending = [each for each in plan.pending if each.name not in errors]
     if afresh:
         held_names = {name for name, held in holdings.held.items() if held.results}
         plan.starts_over = held_names <= {each.name for each in plan.pending}

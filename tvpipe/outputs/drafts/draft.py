@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from tvpipe.core import Ledger, MemoryLedger
-from tvpipe.inputs import suffix_of
+from tvpipe.inputs import split_name
 from tvpipe.outputs.drafts.ledger import FileLedger
 from tvpipe.outputs.drafts.watch import Watch
 from tvpipe.outputs.folder import OutputFolder
@@ -29,6 +29,8 @@ class Draft:
     """Its stores are written under their own names, as in an object store."""
     in_tiff_tiles: bool = True
     """What is to become a TIFF is kept in the TIFF's own tiles, where those fit."""
+    copies: tuple[str, ...] = ()
+    """These are the paths of its copies of the files that describe the input."""
 
     def ledger(self, part: str) -> Ledger:
         return FileLedger(self.location / part, self.watch) if self.watch else MemoryLedger()
@@ -37,11 +39,15 @@ class Draft:
         target = self.folder.root / self.paths[kind]
         if self.in_place and kind_of(target).is_pyramid:
             return target
-        return self.location / (kind + suffix_of(target.name))
+        return self.location / (kind + split_name(target.name)[1])
+
+    def place_of_copy(self, path: str) -> Location:
+        return self.location / f"copy{split_name(path)[1]}"
 
     def moves(self) -> dict[str, str]:
         """Say where each of its results is, by the path that it is still to be moved to."""
         places = {path: self.folder.relative(self.place(kind)) for kind, path in self.paths.items()}
+        places |= {path: self.folder.relative(self.place_of_copy(path)) for path in self.copies}
         return {path: place for path, place in places.items() if place != path}
 
     def take_places(self, name: str, owned: Collection[str], has_drafts: bool) -> bool:

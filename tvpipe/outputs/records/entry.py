@@ -11,7 +11,8 @@ SeriesSuffixes = tuple[tuple[str | None, str], ...]
 
 
 def paths_of(record: Record) -> list[str]:
-    return [path for path in (record["output"], record["residual"]) if path]
+    paths = (record["output"], record["residual"], *(record.get("copies") or ()))
+    return [path for path in paths if path]
 
 
 def _results_of(record: Record) -> list[Record]:

@@ -62,6 +62,7 @@ class Line(TypedDict):
     stiffness: NotRequired[list[float | None] | None]
     series_name: NotRequired[str | None]
     looks: NotRequired[list[float | None] | None]
+    copies: NotRequired[list[str] | None]
 
 
 class RecordState(TypedDict, total=False):

@@ -1,5 +1,7 @@
-"""The kinds of result: one file, a Zarr store, or a folder of numbered files."""
+"""The kinds of result: one file, a Zarr store, a folder of numbered files, or a copy."""
 
+from tvpipe.inputs import DESCRIBING
+from tvpipe.outputs.results.kinds.copy import Copy, adds_nothing_to
 from tvpipe.outputs.results.kinds.file import File
 from tvpipe.outputs.results.kinds.kind import Kind
 from tvpipe.outputs.results.kinds.numbered import NumberedFiles
@@ -7,11 +9,11 @@ from tvpipe.outputs.results.kinds.store import Store
 from tvpipe.storage import Location
 from tvpipe.writers import format_named
 
-__all__ = ["Kind", "Store", "kind_of"]
-
 
 def kind_of(result: Location) -> Kind:
     """The end of a name tells the kind, of a draft too."""
+    if result.name.lower().endswith(DESCRIBING):
+        return Copy()
     format_ = format_named(result.name)
     if format_ is None or not format_.is_folder:
         return File()
