@@ -64,7 +64,7 @@ def copies():
 def test_a_bids_tree_from_the_command_line():
     write_dwi()
     command = ("denoise", "in", "-o", "in/derivatives/tv", "--lam", 14, "--workers", 1)
-    cli(*command, "--format", "same", "--keep-names")
+    assert "Skipped" not in cli(*command, "--format", "same", "--keep-names")
     assert files("in/derivatives/tv") == sorted(DWI + each for each in (*TEXTS, ".nii.gz"))
     [record] = manifest("in/derivatives/tv").values()
     assert record["copies"] == [DWI + suffix for suffix in TEXTS]
@@ -86,8 +86,9 @@ def test_each_result_has_its_inputs_name_and_the_content_that_goes_with_it():
     os.mkdir("in")
     nibabel.Nifti1Image(PLANE.T, np.eye(4)).to_filename("in/x.nii")
     nibabel.Nifti2Image(np.ones((33000, 2), "f4"), np.eye(4)).to_filename("in/wide.nii")
-    mrcfile.write("in/particles.mrcs", PLANE.astype("i2"))
-    with mrcfile.new("in/emd.map.gz", PLANE.astype("i2"), compression="gzip"):
+    density = noisy_camera(64, 64).astype("f4")
+    mrcfile.write("in/particles.mrcs", density)
+    with mrcfile.new("in/emd.map.gz", density, compression="gzip"):
         pass
     tifffile.imwrite("in/a.TIF", PLANE)
     tifffile.imwrite("in/o.ome.tiff", PLANE, ome=True)

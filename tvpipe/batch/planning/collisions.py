@@ -134,7 +134,8 @@ def check_collisions(
                 # It must not be tried again later, when nothing would check its name.
                 failures[each.name] = error
                 continue
-            problems += filter(None, (places.take(each, path) for path in paths))
+            if problem := next(filter(None, (places.take(each, path) for path in paths)), None):
+                problems.append(problem)
             if foreign := [path for path in paths if places.is_foreign(each, path)]:
                 failures[each.name] = outputs.in_the_way(setup.folder.root / foreign[0])
     if problems:

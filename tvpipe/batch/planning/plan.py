@@ -2,6 +2,7 @@
 
 import contextlib
 import uuid
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -11,7 +12,7 @@ from tvpipe.batch.planning.collisions import check_collisions
 from tvpipe.batch.planning.other_runs import pass_over_kept_names
 from tvpipe.batch.planning.request import Request, no_images
 from tvpipe.core import ImageError, SettingsError, digest, is_version_in
-from tvpipe.inputs import DescribingFiles, Found, group_linked_files
+from tvpipe.inputs import DescribingFiles, Found, group_linked_files, split_name
 from tvpipe.outputs import Claim, History, Holdings, Standing, Verdict
 from tvpipe.writers import possible
 
@@ -151,6 +152,16 @@ def _decide(
     return assignment
 
 
+def _keep_names(plan: Plan, request: Request, holdings: Holdings, inputs: list[Assignment]) -> None:
+    errors = check_collisions(plan.setup, holdings, inputs, plan.pending)
+    plan.refused += [(each, errors[each.name]) for each in plan.pending if each.name in errors]
+    plan.pending = [each for each in plan.pending if each.name not in errors]
+    # The search of the folders took the describing files for ones that are skipped.
+    searched = tuple(f"{each.path}/" for each in request.inputs)
+    met = (f for each in inputs for f in each.describing if f.location.path.startswith(searched))
+    request.found.passed_over -= Counter(split_name(file.name)[1].lower() for file in met)
+
+
 def make_plan(request: Request) -> Plan:
     folder, site = request.folder, request.site
     history = History.of(folder)
@@ -177,9 +188,7 @@ def make_plan(request: Request) -> Plan:
         assignments.append(_decide(plan, request, holdings, assignment, beside))
         plan.members |= {names[path]: name for path in source.members if path in names}
     if recipe.keep_names:
-        errors = check_collisions(setup, holdings, assignments, plan.pending)
-        plan.refused += [(each, errors[each.name]) for each in plan.pending if each.name in errors]
-        plan.pending = [each for each in plan.pending if each.name not in errors]
+        _keep_names(plan, request, holdings, assignments)
     if afresh:
         held_names = {name for name, held in holdings.held.items() if held.results}
         plan.starts_over = held_names <= {each.name for each in plan.pending}
