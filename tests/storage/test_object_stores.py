@@ -8,6 +8,7 @@ import sys
 import threading
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import fsspec
@@ -18,14 +19,17 @@ import tifffile
 import zarr
 
 import tvpipe
+from tests.outputs import test_kept_names, test_numbered_files
 from tests.outputs.test_accidents import write_set
 from tests.support import archive
 from tests.support.archive import LARGE
 from tests.support.crashes import started
+from tests.support.folders import SLICES, slices_in
 from tests.support.helpers import cli, job, noisy_camera, pixels, wait_for
 from tvpipe.outputs.folder import OutputFolder
 from tvpipe.outputs.lock import locked
 from tvpipe.storage.location import Location
+from tvpipe.writers import FORMATS
 
 SECRET = "very-secret-key"
 
@@ -164,6 +168,42 @@ def test_an_earlier_result_stays_until_its_replacement_is_whole(store, format_):
     store.pipe_file(f"{result}/0/c/1/1" if format_ == "ome-zarr" else result, b"cut")
     assert (run(), run()) == ((1, 0, 0), (0, 0, 1))
     assert not [name for name in store.find(f"{bucket}/out/.tvpipe") if name.count("/") > 3]
+
+
+def test_a_folder_of_files_is_replaced_and_checked(store, options, monkeypatch):
+    monkeypatch.setitem(FORMATS, "png", SLICES)
+    store.mkdir("numbered")
+    output, result = "s3://numbered/out", "numbered/out/a.tif.slices"
+    test_numbered_files.write(4)
+    assert archive.run(output=output, format="png") == (1, 0, 0)
+    store.pipe_file(f"{result}/notes.txt", b"mine")
+    expected = test_numbered_files.write(3)
+    assert archive.run(output=output, format="png") == (1, 0, 0)
+    store.get(result, "fetched", recursive=True)
+    np.testing.assert_array_equal(slices_in("fetched"), expected)
+    assert Path("fetched/notes.txt").read_text() == "mine"
+    assert archive.faults(output, {"s3": options}) == []
+    store.pipe_file(f"{result}/00002.im", bytes(store.size(f"{result}/00002.im")))
+    assert "00002.im" in archive.faults(output, {"s3": options})[0]
+
+
+def test_names_are_kept_from_a_bucket_to_a_bucket(store, options):
+    store.mkdir("kept")
+    test_kept_names.write_dwi("in/dwi.nii")
+    zarr.create_array("in/c.zarr", data=noisy_camera(20, 20))
+    store.put("in", "kept/in", recursive=True)
+    run = partial(test_kept_names.run, inputs="s3://kept/in", output="s3://kept/out")
+    assert run() == (2, 0, 0)
+    assert store.exists("kept/out/c.zarr/zarr.json")
+    assert store.cat_file("kept/out/dwi.nii")[344:347] == b"n+1"
+    assert archive.faults("s3://kept/out", {"s3": options}) == []
+    store.rm_file("kept/out/dwi.bvec")
+    store.pipe_file("kept/in/dwi.json", b"{}")
+    assert run() == (1, 0, 1)
+    for name in "dwi.bval", "dwi.bvec", "dwi.json":
+        assert store.cat_file(f"kept/out/{name}") == store.cat_file(f"kept/in/{name}")
+    with pytest.raises(tvpipe.SettingsError, match="would replace the input"):
+        run(output="s3://kept/in")
 
 
 def test_a_set_of_ome_files_is_one_input(store):

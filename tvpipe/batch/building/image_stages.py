@@ -16,8 +16,9 @@ from tvpipe.image import ImageInfo, Shape, Source, Tiling
 from tvpipe.legacy import was_read_alike
 from tvpipe.outputs import Draft, Tally, examine, sweep_draft
 from tvpipe.readers import ImageFile
+from tvpipe.storage import Location
 from tvpipe.tiles import COPIED, Job, compare, copy, noise_source
-from tvpipe.writers import LABELS, Damaged, Format, Pyramid, publish_ome_zarr
+from tvpipe.writers import LABELS, Damaged, Format, Pyramid, WriteOptions, publish_ome_zarr
 
 
 @dataclass
@@ -64,7 +65,9 @@ class ImageStages:
                     return start
             self._as_begun(start).draft.abandon()
         own, info = self.assignment, self.image.info
-        in_place = self.draft.take_places(own.name, own.owned, own.has_drafts)
+        # A claim covers an unfinished store by its suffix, which says nothing of a kept name.
+        is_claimed = not self.setup.recipe.keep_names
+        in_place = is_claimed and self.draft.take_places(own.name, own.owned, own.has_drafts)
         tiles, reading = tiles_for(self.setup, info), info.storage.reading
         start = Start(tiles, in_place, info.shape, in_tiff_tiles=True, reading=reading)
         ledger.save("start", start)
@@ -152,14 +155,14 @@ class ImageStages:
 
     def _finish(self, kind: str, pyramid: Pyramid, classes: bool) -> Stages[dict[str, Tally]]:
         format_ = self.formats[kind]
-        if not format_.is_file:
+        if format_.is_store:
             yield from self._copy_labels(pyramid)
         for pieces in (*pyramid.remaining_levels(classes), format_.preparations(pyramid)):
             yield [Task(piece) for piece in pieces]
         path, place = self.draft.paths[kind], self.draft.place(kind)
-        name, quality = path.rpartition("/")[2], self.setup.recipe.quality
-        finish = partial(format_.finish, pyramid, place, name, quality)
-        yield [Task(_finish, finish, pyramid, self.draft.watch is not None)]
+        options = WriteOptions(path.rpartition("/")[2], self.setup.recipe.quality)
+        finish = partial(format_.finish, pyramid, place, options)
+        yield [Task(_finish, finish, {pyramid.location, place} if self.draft.watch else set())]
         return {path: (yield from examine(place, checksum=place.is_local))}
 
     def _scores(self, result: Pyramid) -> Stages[dict[str, Any]]:
@@ -204,7 +207,7 @@ class ImageStages:
         }, tallies
 
 
-def _finish(finish: Callable[[], None], pyramid: Pyramid, resumed: bool) -> None:
-    if resumed:
-        sweep_draft(pyramid.location)
+def _finish(finish: Callable[[], None], resumed: set[Location]) -> None:
+    for draft in resumed:
+        sweep_draft(draft)
     finish()
