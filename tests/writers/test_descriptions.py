@@ -14,7 +14,7 @@ from tvpipe.image.info import ImageInfo
 from tvpipe.image.metadata import Annotations, Calibration, Mask, Photo, Placement, stated
 from tvpipe.image.units import Length
 from tvpipe.storage.location import Location
-from tvpipe.writers.formats import FORMATS
+from tvpipe.writers.formats import FORMATS, WriteOptions
 
 WORDS = ("DAPI", "a <b> & 'c'", "näh 近", "two\nlines\x07", "&amp;")
 LOCAL = 'LOCAL_CS["site",UNIT["metre",1]]'
@@ -175,7 +175,7 @@ def test_a_random_description_reads_back_equal_or_with_a_warning(name):
         pyramid = format_.pyramid(target, Location.parse(f"{written}"), info, info.shape[2:])
         for t in range(info.shape[0]):
             pyramid.write((slice(t, t + 1), *info.whole[1:]), pixels[t : t + 1])
-        format_.finish(pyramid, target, target.name, 100)
+        format_.finish(pyramid, target, WriteOptions(target.name, 100))
 
         result, warnings = opened(target.path), " ".join(format_.losses(info))
         before, after = (each.swapaxes(0, 1) for each in (pixels, result.read(result.info.whole)))

@@ -11,7 +11,7 @@ from tests.support.helpers import opened
 from tvpipe.image.geometry import Tiling
 from tvpipe.storage.location import Location
 from tvpipe.writers.checks import Damaged
-from tvpipe.writers.formats import FORMATS
+from tvpipe.writers.formats import FORMATS, WriteOptions
 
 
 def written(pixels, format_, tile, **kind):
@@ -31,7 +31,7 @@ def written(pixels, format_, tile, **kind):
 def exported(format_, pyramid):
     for piece in format_.preparations(pyramid):
         piece()
-    format_.finish(pyramid, Location.parse("b.tif"), "b.tif")
+    format_.finish(pyramid, Location.parse("b.tif"), WriteOptions("b.tif"))
     return Path("b.tif").read_bytes()
 
 
@@ -87,5 +87,5 @@ def test_a_piece_that_is_cut_short_makes_no_file(kept, monkeypatch):
     gathered = Path("work/pieces/0")
     gathered.write_bytes(gathered.read_bytes()[:kept])
     with pytest.raises(Damaged, match="cut short"):
-        format_.finish(pyramid, Location.parse("b.tif"), "b.tif")
+        format_.finish(pyramid, Location.parse("b.tif"), WriteOptions("b.tif"))
     assert not Path("b.tif").exists()
