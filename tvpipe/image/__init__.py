@@ -1,6 +1,6 @@
 """What an image is and means: its axes, its place and its tiles. It reads no files."""
 
-from tvpipe.image import exif
+from tvpipe.image import exif, mrc_header
 from tvpipe.image.geometry import (
     Side, Tiling, block_counts, blocks, extent, grid_counts, grow, overlap, paste, strips, whole,
     within,
@@ -11,6 +11,7 @@ from tvpipe.image.metadata import (
     Annotations, Calibration, Channel, FrameValues, Mask, Metadata, Note, Orientation, Photo,
     Photometry, Placement, Storage, stated,
 )
+from tvpipe.image.mrc_header import ImodFlag, MrcHeader
 from tvpipe.image.own_attributes import Attributes
 from tvpipe.image.part import Part, cropped, parse_part, part_as_text, region_of
 from tvpipe.image.spacing import Spacing, spacing_as_text, with_spacing

@@ -9,6 +9,7 @@ from itertools import starmap, zip_longest
 from typing import Any, NamedTuple, Self, TypeVar
 
 from tvpipe.image.georeference import Georeference
+from tvpipe.image.mrc_header import MrcHeader
 from tvpipe.image.units import Length
 
 T = TypeVar("T")
@@ -167,6 +168,7 @@ class Annotations:
     notes: tuple[Note, ...] = ()
     label_images: tuple[str, ...] = ()
     frame_values: tuple[FrameValues, ...] = ()
+    mrc: MrcHeader | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,6 +13,7 @@ from tvpipe.core import ImageError, __version__
 from tvpipe.image import metadata
 from tvpipe.image.georeference import Georeference
 from tvpipe.image.info import ImageInfo
+from tvpipe.image.mrc_header import MrcHeader
 from tvpipe.image.units import Length
 
 FORMAT = 2
@@ -56,6 +57,7 @@ class Attributes:
     notes: tuple[metadata.Note, ...] = ()
     labels: tuple[str, ...] = ()
     frame_values: tuple[metadata.FrameValues, ...] = ()
+    mrc: MrcHeader | None = None
 
     @classmethod
     def of(cls, info: ImageInfo) -> "Attributes":
@@ -84,6 +86,7 @@ class Attributes:
             notes=info.annotations.notes,
             labels=info.annotations.label_images,
             frame_values=info.annotations.frame_values,
+            mrc=info.annotations.mrc,
         )
 
     def to_json(self) -> dict[str, Any]:
@@ -124,7 +127,9 @@ class Attributes:
             placement=placement,
             photometry=metadata.Photometry(self.inks, self.premultiplied),
             mask=metadata.Mask(self.valid, self.valid_is_mask),
-            annotations=metadata.Annotations(self.photo, self.notes, (), self.frame_values),
+            annotations=metadata.Annotations(
+                self.photo, self.notes, (), self.frame_values, self.mrc
+            ),
         ).with_channel_lists(calibrations=self.calibrations, colour_tables=self.colour_tables)
 
 

@@ -9,7 +9,8 @@ from tvpipe.core import ImageError
 from tvpipe.image.geometry import extent
 from tvpipe.image.georeference import PLACING_TAGS, Georeference
 from tvpipe.image.info import AXES, ImageInfo, Region
-from tvpipe.image.metadata import Note
+from tvpipe.image.metadata import FrameValues, Note
+from tvpipe.image.mrc_part import with_cut_mrc_header
 from tvpipe.image.tiff_directory import Tag
 from tvpipe.image.units import Length
 
@@ -87,7 +88,7 @@ def _moved_note(note: Note, x: int, y: int, z: int) -> Note:
         return note
     first = [int(each) for each in note.value.split()]
     moved = (str(each + step) for each, step in zip(first, (x, y, z), strict=True))
-    return replace(note, value=" ".join(moved)) if any(first) else note
+    return replace(note, value=" ".join(moved))
 
 
 def _moved_position(info: ImageInfo, starts: Mapping[str, int]) -> ImageInfo:
@@ -104,9 +105,15 @@ def _moved_position(info: ImageInfo, starts: Mapping[str, int]) -> ImageInfo:
     return replace(info, placement=replace(info.placement, position=position))
 
 
+def _cut_values(frames: FrameValues, info: ImageInfo, region: Region) -> FrameValues:
+    """Cut them along t, or along z if --axes has made slices of the frames."""
+    are_slices = info.shape[0] == 1 and len(frames.values) == info.shape[2]
+    return replace(frames, values=frames.values[region[2 if are_slices else 0]])
+
+
 def cropped(info: ImageInfo, region: Region) -> ImageInfo:
     t, _, z, y, x = (each.start for each in region)
-    info = _moved_position(info, {"z": z, "y": y, "x": x})
+    info = _moved_position(with_cut_mrc_header(info, region), {"z": z, "y": y, "x": x})
     place = info.placement
     place = replace(place, start_time=place.start_time + t * place.step("t").value)
     if place.georeference:
@@ -115,6 +122,6 @@ def cropped(info: ImageInfo, region: Region) -> ImageInfo:
         matrix, rigid = (_moved_matrix(each, x, y, z) for each in (old.matrix, old.rigid))
         place = replace(place, orientation=replace(old, matrix=matrix, rigid=rigid))
     notes = tuple(_moved_note(each, x, y, z) for each in info.annotations.notes)
-    along = (replace(each, values=each.values[region[0]]) for each in info.annotations.frame_values)
+    along = (_cut_values(each, info, region) for each in info.annotations.frame_values)
     annotations = replace(info.annotations, notes=notes, frame_values=tuple(along))
     return replace(info, shape=extent(region), placement=place, annotations=annotations)

@@ -17,6 +17,8 @@ class Trait(Enum):
     START = "time of the first frame"
     FRAME_VALUES = "angle or other value of each frame"
     INTENT = "NIfTI intent"
+    CELL = "crystal's cell and symmetry"
+    EXTENDED_HEADER = "MRC extended header"
     GEOREFERENCE = "georeferencing"
     ORIENTATION = "orientation in space"
     CALIBRATION = "scale, offset and unit"
@@ -47,6 +49,7 @@ def traits_of(info: ImageInfo) -> set[Trait]:
     ranges = {each.display_range for each in info.channels[: info.bands]} - {None, info.limits}
     encoding = zip((photo.gamma or _SRGB[0], *photo.primaries), _SRGB, strict=False)
     notes = {(note.domain, note.name) for note in info.annotations.notes}
+    mrc = info.annotations.mrc
     present: dict[Trait, object] = {
         Trait.PIXEL_SIZE: {"x", "y"} & set(place.spacing),
         Trait.SLICE_DISTANCE: "z" in place.spacing and info.shape[2] > 1,
@@ -55,6 +58,8 @@ def traits_of(info: ImageInfo) -> set[Trait]:
         Trait.START: place.start_time,
         Trait.FRAME_VALUES: info.annotations.frame_values,
         Trait.INTENT: ("NIfTI", "INTENT") in notes,
+        Trait.CELL: mrc and mrc.is_crystal,
+        Trait.EXTENDED_HEADER: mrc and mrc.extended.strip(b"\0"),
         Trait.GEOREFERENCE: is_mapped,
         Trait.ORIENTATION: place.orientation,
         Trait.CALIBRATION: first.calibration,

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tvpipe.image import Annotations, Calibration, Channel, ImageInfo, Region, Source, stated
+from tvpipe.image import Calibration, Channel, ImageInfo, Photo, Region, Source, stated
 from tvpipe.tiles import as_floats
 from tvpipe.writers import Pyramid
 
@@ -19,7 +19,7 @@ def residual_info(result: ImageInfo) -> ImageInfo:
         replace(info, dtype="float32", bits=None, nodata=nodata, labels=None),
         channels=tuple(Channel(each.name, each.colour) for each in info.channels),
         photometry=replace(info.photometry, premultiplied=False),
-        annotations=Annotations(notes=info.annotations.notes),
+        annotations=replace(info.annotations, photo=Photo(), label_images=()),
     ).with_channel_lists(calibrations=scales)
 
 

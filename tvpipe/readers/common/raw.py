@@ -1,13 +1,16 @@
 """Byte ranges and plain arrays in a file, or in a temporary copy, read without loading it all."""
 
+import bz2
+import contextlib
 import gzip
 import mmap
 import os
+import re
 import shutil
 import tempfile
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from math import prod
 from typing import IO, Any
 
@@ -18,6 +21,9 @@ from tvpipe.image import Region, Shape, extent
 from tvpipe.storage import Location, every, progressed
 
 GZIP = b"\x1f\x8b"
+_DEFLATED_GZIP = GZIP + b"\x08"
+_BZIP2, _SIGNATURE_SIZE = re.compile(rb"BZh[1-9]1AY&SY"), 10
+"""The signatures are matched in full, since an MRC file starts with its width, which may be any."""
 _BEST_GZIP_RATIO = 1100
 LARGE_PIECE = 2**25
 """A piece of more bytes than this, if it decodes only whole, is decoded to a temporary file."""
@@ -108,38 +114,76 @@ def decode_to_disk(
 
 
 class MaybeGzipped:
-    """It reads a file that may be gzipped, and unpacks it only once pixels are asked for."""
+    """It reads a file that may be in gzip or bzip2, and unpacks it once pixels are asked for."""
 
     def __init__(self, location: Location) -> None:
         self.location, self._stored = location, ByteRanges.of(location)
         self._lock = threading.Lock()
-        self.is_packed = self._stored.size >= 2 and self._stored.read(0, 2) == GZIP
+        start = self._stored.read(0, min(_SIGNATURE_SIZE, self._stored.size))
+        self._is_gzip = start.startswith(_DEFLATED_GZIP)
+        self.is_packed = self._is_gzip or bool(_BZIP2.match(start))
         self._plain, self._needed = None if self.is_packed else self._stored, 0
+
+    @contextlib.contextmanager
+    def _unpacking(self) -> Iterator[Any]:
+        unpack: Any = gzip.open if self._is_gzip else bz2.open
+        try:
+            with self.location.open() as file, unpack(file) as plain:
+                yield plain
+        except EOFError:
+            raise ImageError("the file is truncated: its compressed data break off") from None
+
+    def _pieces(self) -> Iterator[bytes]:
+        """Unpack what is needed and a little more, so as to reach the checksum at the end."""
+        size = 0
+        with self._unpacking() as plain:
+            while size <= self._needed and (piece := plain.read(2**22)):
+                size += len(piece)
+                yield piece
+
+    def _require_unpacked(self, size: int) -> None:
+        if size < self._needed:
+            cause = f"it unpacks to {size} bytes and needs {self._needed}"
+            raise ImageError(f"the file is truncated: {cause}")
 
     def start(self, count: int) -> bytes:
         if not self.is_packed:
             return self._stored.read(0, min(count, self._stored.size))
-        with self.location.open() as file, gzip.GzipFile(fileobj=file) as plain:
-            return plain.read(count)
+        with self._unpacking() as plain:
+            return bytes(plain.read(count))
 
     def require(self, end: int) -> None:
+        self._needed = end
         if not self.is_packed:
             self._stored.require(end)
         elif end > _BEST_GZIP_RATIO * self._stored.size:
-            raise ImageError(f"its header claims {end} bytes, more than it could hold")
-        self._needed = end
+            if self._is_gzip:
+                cause = f"its header claims {end} bytes, more than it could hold"
+                raise ImageError(f"the file is truncated: {cause}")
+            # bzip2 can pack an empty volume far better, so only unpacking it tells.
+            self._require_unpacked(sum(map(len, self._pieces())))
+
+    def spare(self) -> int:
+        """Count the bytes after those that are required. A packed file is taken to have none."""
+        return 0 if self.is_packed else self._stored.size - self._needed
+
+    def _unpacked(self) -> ByteRanges:
+        try:
+            _check_room(self._needed, _COPIED)
+        except ImageError:
+            # More room would not help a file that lacks what its header claims.
+            self._require_unpacked(sum(map(len, self._pieces())))
+            raise
+        copy = tempfile.TemporaryFile()  # noqa: SIM115
+        copy.writelines(self._pieces())
+        copy.flush()
+        return ByteRanges(copy)
 
     def window(self, offset: int, shape: Shape, dtype: Any, region: Region) -> np.ndarray:
         with self._lock:
             if self._plain is None:
-                _check_room(self._needed, _COPIED)
-                copy = tempfile.TemporaryFile()  # noqa: SIM115
-                with self.location.open() as file, gzip.GzipFile(fileobj=file) as plain:
-                    while copy.tell() <= self._needed and (piece := plain.read(2**22)):
-                        copy.write(piece)
-                copy.flush()
-                self._plain = ByteRanges(copy)
-        self._plain.require(self._needed)
+                self._plain = self._unpacked()
+        self._require_unpacked(self._plain.size)
         return self._plain.window(offset, shape, dtype, region)
 
 
