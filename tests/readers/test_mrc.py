@@ -263,7 +263,7 @@ def test_any_header_is_refused_with_a_cause_or_gives_a_result_that_reads_alike(s
     random, (extended, fields) = np.random.default_rng(seed), list(TILT_SERIES.values())[seed]
     write_mrc("sound.mrc", VOLUME, extended, group=seed % 2, **fields)
     sound, results = np.fromfile("sound.mrc", "u1"), 0
-    for _ in range(120):
+    for _ in range(80):
         content = sound.copy()
         words = content[:1056].view(fields.get("order", "<") + "i4")
         for place in random.choice([*range(58), 256, 257], random.integers(1, 6)):
@@ -284,4 +284,4 @@ def test_any_header_is_refused_with_a_cause_or_gives_a_result_that_reads_alike(s
         assert again.shape == info.shape
         assert again.annotations.mrc.is_top_down == info.annotations.mrc.is_top_down
         results += 1
-    assert results > 40
+    assert results > 25

@@ -46,7 +46,7 @@ HEADERS = {
     "unknown records": (RECORDS, {"kind": b"ABCD", "version": 20141}),
     "labelled": (b"", {"labels": 1, "label": b"Chimera rotation: 0 0 1 30"}),
 }
-KEPT = ("counts", "starts", "sampling", "cell", "angles", "axes", "group", "kind", "record")
+KEPT = ("counts", "starts", "sampling", "cell", "angles", "axes", "group", "record")
 
 
 def same(name="a.mrc", output="out", **options):
@@ -57,6 +57,8 @@ def same(name="a.mrc", output="out", **options):
 def assert_means_the_same(before, after):
     for name in (*KEPT, "origin", "labels", "label"):
         assert field(after, name) == field(before, name), name
+    if any(field(before, "kind")):
+        assert field(after, "kind") == field(before, "kind")
     for meaning in extended_of, imod_corner, imod_turns_over:
         assert meaning(after) == meaning(before)
 
@@ -90,7 +92,8 @@ def test_a_region_keeps_the_order_of_the_axes_and_its_place_in_the_cell(axes, mo
     np.testing.assert_array_equal(mrcfile.read(result), VOLUME[sections:, rows:, columns:])
     assert (field(result, "starts"), field(result, "origin"), warnings) == (axes, (0, 0, 0), [])
     assert all(field(result, name) == field("a.mrc", name) for name in (*CRYSTAL, "axes"))
-    assert extended_of(result) == SYMMETRY
+    assert (extended_of(result), field(result, "kind")) == (SYMMETRY, b"CCP4")
+    assert mrcfile.validate(result)
 
 
 @pytest.mark.parametrize(
@@ -108,7 +111,7 @@ def test_a_region_lies_in_imod_where_it_lay_and_has_its_own_records(fields, is_d
     result, warnings = same(region="x=1:,y=2:,z=3:")
     assert imod_corner(result) == tuple(np.add(imod_corner("a.mrc"), (2, 4, 6)))
     assert (field(result, "sampling"), field(result, "cell")) == ((13, 10, 2), (26, 20, 4))
-    assert extended_of(result) == RECORDS[24:]
+    assert (extended_of(result), field(result, "kind")) == (RECORDS[24:], b"AGAR")
     assert ["cannot keep its place" in each for each in warnings] == [True] * is_disputed
 
 

@@ -57,6 +57,16 @@ def _record_size(header: MrcHeader, content: bytes) -> int | None:
     return 0 if header.space_group and not kind else None
 
 
+def _typed(header: MrcHeader) -> MrcHeader:
+    """Name the layout of an extended header that is older than types, as MRC2014 requires."""
+    if header["extended_type"].strip() or not header.packed_extended:
+        return header
+    if header.record_size:
+        return header.with_fields(extended_type=b"SERI" if _is_serialem(header) else b"AGAR")
+    is_symmetry = header.record_size == 0 and header.space_group and header.extended.isascii()
+    return header.with_fields(extended_type=b"CCP4") if is_symmetry else header
+
+
 def with_extended(header: MrcHeader, data: MaybeGzipped) -> tuple[MrcHeader, list[str]]:
     """Read the extended header, or else give a warning. A large one holds a gain reference."""
     size = header["extended_size"]
@@ -64,7 +74,7 @@ def with_extended(header: MrcHeader, data: MaybeGzipped) -> tuple[MrcHeader, lis
         content = data.start(mrc_header.SIZE + size)[mrc_header.SIZE :] if size else b""
         whole = header.with_extended(content, _record_size(header, content), header["counts"][2])
         if len(whole.packed_extended) <= _LARGEST_PACKED:
-            return whole, []
+            return _typed(whole), []
     lost = f"its extended header was dropped, since {size} bytes are too many to pass on"
     return header.with_extended(b""), [f"{lost}: take any tilt angles from the input"]
 
