@@ -23,7 +23,7 @@ def appearance_warnings(info: ImageInfo, format_name: str) -> Iterator[str]:
         if header:
             yield f"{cause}, so it is shown mirrored against IMOD's view: --format mrc avoids that"
         else:
-            yield f"{cause}, so IMOD shows it mirrored: its clip flipy turns it over"
+            yield f"{cause}, so it is shown mirrored against a viewer of the input"
     if header and header.is_skewed and format_name != "mrc":
         cause = f"format {format_name} has only right angles, unlike its cell"
         yield f"{cause}, so it is shown sheared: --format mrc avoids that"
