@@ -285,3 +285,23 @@ def test_any_header_is_refused_with_a_cause_or_gives_a_result_that_reads_alike(s
         assert again.annotations.mrc.is_top_down == info.annotations.mrc.is_top_down
         results += 1
     assert results > 25
+
+
+@pytest.mark.parametrize(("unmarked", "marked"), [(-128, -127), (-128, 127), (0, 1)])
+@pytest.mark.parametrize("name", ["a.mrc", "a.mrcs"])
+def test_a_mask_of_imods_signed_bytes_marks_only_what_imod_shows(name, unmarked, marked):
+    bead = np.zeros(VOLUME.shape, bool)
+    bead[1:3, 4:7, 5:8] = True
+    write_mrc(name, np.where(bead, -50, VOLUME))
+    write_mrc("mask.mrc", np.where(bead, marked, unmarked).astype("i1"), imod=(IMOD, 1))
+    job(name, "out", "inpaint", mask="mask.mrc", format="same")
+    result = mrcfile.read(f"out/{name}.mrc")
+    np.testing.assert_array_equal(result[~bead], VOLUME[~bead])
+    assert result[bead].min() > VOLUME.min()
+
+
+def test_bzip2_is_found_in_a_folder():
+    Path("in").mkdir()
+    mrcfile.new("in/a.map.bz2", BYTES, compression="bzip2").close()
+    assert not job("in", "out", lam=1e12)["a.map.bz2.ome.zarr"]["warnings"]
+    np.testing.assert_array_equal(pixels("out/a.map.bz2.ome.zarr"), BYTES)

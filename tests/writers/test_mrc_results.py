@@ -7,7 +7,6 @@ from pathlib import Path
 import mrcfile
 import numpy as np
 import pytest
-import tifffile
 
 from tests.support.helpers import job, opened
 from tests.support.mrc_files import (
@@ -19,8 +18,7 @@ from tests.support.mrc_files import (
     write_mrc,
 )
 from tvpipe.storage import Location
-from tvpipe.writers import Damaged
-from tvpipe.writers.appearance import appearance_warnings
+from tvpipe.writers import FORMATS, Damaged
 from tvpipe.writers.formats import check_file
 
 VOLUME = np.random.default_rng(6).integers(-900, 900, (5, 12, 14)).astype("i2")
@@ -157,20 +155,11 @@ def test_other_formats_name_what_they_drop(format_):
         assert any(f"dropped the {lost}: --format mrc" in each for each in warnings)
 
 
-def test_a_picture_that_viewers_will_show_otherwise_gives_a_warning():
-    write_mrc("usual.mrc", VOLUME)
-    write_mrc("fei.mrc", VOLUME, FEI, kind=b"FEI1", version=20140)
+def test_a_cell_that_viewers_will_show_sheared_gives_a_warning():
     write_mrc("crystal.mrc", VOLUME, **CRYSTAL)
-    tifffile.imwrite("a.tif", VOLUME[0])
-
-    def shown(how, name):
-        info, formats = opened(name).info, ("mrc", "nifti", "ome-zarr", "png")
-        return [each for each in formats if how in "".join(appearance_warnings(info, each))]
-
-    assert shown("mirrored", "usual.mrc") == ["ome-zarr", "png"]
-    assert shown("mirrored", "fei.mrc") == ["nifti"]
-    assert shown("mirrored", "a.tif") == ["mrc"]
-    assert shown("sheared", "crystal.mrc") == ["nifti", "ome-zarr", "png"]
+    info, formats = opened("crystal.mrc").info, ("mrc", "nifti", "ome-zarr")
+    warned = [each for each in formats if "sheared" in "".join(FORMATS[each].losses(info))]
+    assert warned == ["nifti", "ome-zarr"]
 
 
 def test_a_real_map_keeps_its_header(shared_data):

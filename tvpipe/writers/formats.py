@@ -111,6 +111,9 @@ class Format:
             if able:
                 advice = f"--format {' or '.join(able[:2])} would keep that"
             yield f"format {self.name} dropped the {trait.value}: {advice}"
+        if (header := info.annotations.mrc) and header.is_skewed and self.name != "mrc":
+            cause = f"format {self.name} has only right angles, unlike its cell"
+            yield f"{cause}, so it is shown sheared: --format mrc avoids that"
 
 
 def _at_quality(

@@ -27,7 +27,8 @@ class Marks:
         """Say where the mask marks a pixel, for each channel or for all."""
         mask = job.companions["mask"]
         info, values = mask.info, read_companion(mask, region)
-        marks = values > self.above if self.above else values != 0
+        zero = info.annotations.mrc.zero if info.annotations.mrc else 0
+        marks = values > self.above if self.above else values != zero
         if len(marks) == job.info.bands and not info.rgb and not info.alpha:
             return np.concatenate([marks, marks[:1]]) if job.info.mask.is_separate else marks
         if self.background:
