@@ -22,12 +22,14 @@ def write_dicom(path, values, position, **tags):
     file.save_as(path)
 
 
-def _variant(name, value):
+def variant(name, value):
     """One named value, in the binary form of an ND2's metadata."""
-    kind = {bool: 1, int: 3, float: 6, str: 8, dict: 11}[type(value)]
+    kind = {bool: 1, int: 3, float: 6, str: 8, bytes: 9, dict: 11}[type(value)]
     head = bytes([kind, len(name) + 1]) + f"{name}\0".encode("utf-16-le")
+    if isinstance(value, bytes):
+        return head + struct.pack("<Q", len(value)) + value
     if isinstance(value, dict):
-        body = b"".join(_variant(*item) for item in value.items())
+        body = b"".join(variant(*item) for item in value.items())
         return (
             head
             + struct.pack("<IQ", len(value), len(head) + 12 + len(body))
@@ -72,14 +74,17 @@ def write_nd2(path, values, frames=None):
         "sPicturePlanes": {"uiCount": channels, "sPlaneNew": names},
     }
     chunks = {
-        b"ImageAttributesLV!": _variant("SLxImageAttributes", sizes),
-        b"ImageMetadataLV!": _variant(
+        b"ImageAttributesLV!": variant("SLxImageAttributes", sizes),
+        b"ImageMetadataLV!": variant(
             "SLxExperiment", {"eType": 1, "uLoopPars": clock, "ppNextLevelEx": {"i0": loops}}
         ),
-        b"ImageMetadataSeqLV|0!": _variant("SLxPictureMetadata", picture),
+        b"ImageMetadataSeqLV|0!": variant("SLxPictureMetadata", picture),
         **{b"ImageDataSeq|%d!" % n: bytes(8) + plane.tobytes() for n, plane in enumerate(planes)},
     }
+    write_nd2_chunks(path, chunks)
 
+
+def write_nd2_chunks(path, chunks):
     def framed(name, data):
         return struct.pack("<IIQ", 0x0ABECEDA, len(name), len(data)) + name + data
 

@@ -39,18 +39,16 @@ def upright(exif: bytes) -> tuple[bytes, int]:
     exif = exif.removeprefix(PREFIX)
     with contextlib.suppress(*UNREADABLE):
         dialect, first = Dialect.of(exif)
-        start, [count] = first + dialect.count.size, dialect.count.unpack_from(exif, first)
-        end = start + count * dialect.entry.size
-        for at in range(start, end, dialect.entry.size):
-            code, type_, length, field = dialect.entry.unpack_from(exif, at)
+        for place, (code, type_, length, field) in enumerate(dialect.entries_at(exif, first)):
             number = struct.Struct(dialect.order + ("H" if type_ == SHORT else "I"))
             if code == Tag.ORIENTATION:
                 if (orientation := number.unpack_from(field)[0]) == 1:
                     return exif, 1
-                turned = bytearray(exif)
+                turned, at = (
+                    bytearray(exif),
+                    first + dialect.count.size + place * dialect.entry.size,
+                )
                 dialect.entry.pack_into(turned, at, code, type_, length, number.pack(1))
-                # The thumbnail, which is the next directory, would now lie on its side.
-                turned[end : end + dialect.offset.size] = bytes(dialect.offset.size)
                 return bytes(turned), orientation
     return exif, 0
 

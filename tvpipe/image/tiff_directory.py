@@ -5,7 +5,7 @@ cloud-optimised GeoTIFF needs.
 """
 
 import struct
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -46,10 +46,14 @@ class Tag(IntEnum):
     SUB_IFDS = 330
     EXTRA_SAMPLES = 338
     SAMPLE_FORMAT = 339
+    JPEG_OFFSET = 513
+    JPEG_LENGTH = 514
     XMP = 700
     RATING = 18246
+    THUMBNAIL_DATA = 20507
     COPYRIGHT = 33432
     PIXEL_SCALE = 33550
+    IPTC = 33723
     TIE_POINTS = 33922
     TRANSFORMATION = 34264
     PHOTOSHOP = 34377
@@ -59,6 +63,7 @@ class Tag(IntEnum):
     GEO_DOUBLES = 34736
     GEO_TEXT = 34737
     GPS = 34853
+    LAYERS = 37724
     INTEROPERABILITY = 40965
     GDAL_METADATA = 42112
     GDAL_NODATA = 42113
@@ -83,9 +88,10 @@ _TYPES = {
 }
 """Other tags are written as SHORT."""
 _RATIOS = (RATIONAL, 10)
-_NESTED = (Tag.EXIF, Tag.GPS, Tag.INTEROPERABILITY)
+NESTED = (Tag.EXIF, Tag.GPS, Tag.INTEROPERABILITY)
 """These tags lead to directories of their own."""
-_MOST_BYTES = 2**24
+_MOST_BYTES = 2**25
+"""No more than this is read of the values of one directory."""
 
 
 class Entry(NamedTuple):
@@ -111,6 +117,12 @@ Read = Callable[[int, int], bytes]
 def entries(values: Mapping[Tag, Any]) -> Directory:
     """Give each value the type that its tag is written in."""
     return {tag: Entry.of(_TYPES.get(tag, SHORT), value) for tag, value in values.items()}
+
+
+def value_size(type_: int, length: int) -> int:
+    """Count the bytes of an entry's value. A type that is unknown has none."""
+    size = np.dtype(_NUMBERS[type_]).itemsize if type_ in _NUMBERS else 0
+    return length * size * (2 if type_ in _RATIOS else 1)
 
 
 @dataclass(frozen=True)
@@ -145,23 +157,32 @@ class Dialect:
     def offsets(self, values: Any) -> Entry:
         return Entry.of(LONG8 if self.big else LONG, values)
 
+    def entries_at(self, block: bytes, at: int) -> Iterator[tuple[int, int, int, bytes]]:
+        """Yield each entry's code, type, length and field, as far as `block` holds them."""
+        start = at + self.count.size
+        if start <= len(block):
+            [count] = self.count.unpack_from(block, at)
+            count = min(count, (len(block) - start) // self.entry.size)
+            yield from self.entry.iter_unpack(block[start : start + count * self.entry.size])
+
     def parse(self, read: Read, at: int, wanted: Codes | None, depth: int = 0) -> Directory:
         """Parse the `wanted` tags of a directory, or all of them, with the directories below."""
         [count] = self.count.unpack(read(at, self.count.size))
         table = read(at + self.count.size, min(count, 4096) * self.entry.size)
         found: Directory = {}
+        room = _MOST_BYTES
         for code, type_, length, field in self.entry.iter_unpack(table):
             if type_ not in _NUMBERS or (wanted is not None and code not in wanted):
                 continue
-            dtype = np.dtype(self.order + _NUMBERS[type_])
-            size = length * dtype.itemsize * (2 if type_ in _RATIOS else 1)
-            if size > _MOST_BYTES:
+            dtype, size = np.dtype(self.order + _NUMBERS[type_]), value_size(type_, length)
+            if size > room:
                 continue
+            room -= size
             data = field[:size] if size <= len(field) else read(self.offset.unpack(field)[0], size)
             numbers = np.frombuffer(data, dtype).astype(dtype.newbyteorder("<"))
-            if code not in _NESTED:
+            if code not in NESTED:
                 found[code] = Entry(type_, numbers)
-            elif depth < 2 and numbers.any():
+            elif depth < 2 and numbers.any() and code not in found:
                 found[code] = self.parse(read, int(numbers[0]), None, depth + 1)
         return found
 

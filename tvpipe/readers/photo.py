@@ -1,7 +1,8 @@
-"""PNG and JPEG, which decode only whole."""
+"""The formats of photographs: PNG and JPEG, which decode only whole, and BMP."""
 
 import contextlib
 import logging
+import re
 import struct
 import threading
 import zlib
@@ -18,10 +19,14 @@ from PIL import JpegImagePlugin
 from tvpipe.core import ImageError, series_in
 from tvpipe.image import DEFAULT_DPI, Region, Shape, exif
 from tvpipe.image.metadata import Annotations, Metadata, Photo, Photometry, Storage
+from tvpipe.readers import bmp
+from tvpipe.readers.claims import BEST_DEFLATE_RATIO, overclaimed
 from tvpipe.readers.common import LARGE_PIECE, ByteRanges, Sizes, decode_to_disk
-from tvpipe.readers.contract import CMYK, Reader, ReadMask, ReadOptions, Stored, check_size, magic
+from tvpipe.readers.contract import CMYK, Reader, ReadMask, ReadOptions, Stored, check_size
+from tvpipe.readers.previews import without_previews
 from tvpipe.storage import Location
 
+_SUFFIXES = (".png", ".jpg", ".jpeg", ".jpe", ".bmp")
 _PNG, _JPEG = b"\x89PNG", b"\xff\xd8\xff"
 
 # libpng warns of harmless things, such as interlacing.
@@ -32,8 +37,10 @@ _PNG_CHUNKS = (b"IHDR", b"iCCP", b"eXIf", b"pHYs", b"gAMA", b"cHRM", b"sRGB", b"
 _PNG_TEXTS = (b"tEXt", b"zTXt", b"iTXt")
 _MOST_INFLATED = 2**24
 _PHOTOSHOP = b"Photoshop 3.0\0"
-_MOST_PIXELS_A_BYTE = 10_000
-"""Deflate packs at most 1032 bytes of eight pixels into one, and JPEG fewer."""
+_PNG_STORED_SAMPLES = _PNG_SAMPLES | {3: 1}
+_MOST_HUFFMAN_PIXELS_A_BYTE = 512
+"""A JPEG spends at least one bit on a block of 64 pixels, unless its code is arithmetic."""
+_MOST_ARITHMETIC_PIXELS_A_BYTE = 10_000
 
 
 def _decoding_once(data: ByteRanges, shape: Shape, dtype: str, decode: Any) -> Callable[..., Any]:
@@ -105,13 +112,21 @@ def _png_photo(chunks: dict[bytes, bytes], texts: dict[bytes, bytes]) -> Photo:
 def _png_header(data: ByteRanges) -> _Header:
     """Walk the chunks to the last, which also shows whether the file is whole."""
     chunks, texts, offset = dict[bytes, bytes](), dict[bytes, bytes](), 8
+    packed_bytes = 0
     while b"IEND" not in chunks:
         size, kind = struct.unpack(">I4s", data.read(offset, 8))
         chunks[kind] = data.read(offset + 8, size) if kind in _PNG_CHUNKS else b""
         if kind in _PNG_TEXTS:
             texts |= _png_text(kind, data.read(offset + 8, size))
+        packed_bytes += size if kind == b"IDAT" else 0
         offset += size + 12
+    if len(chunks.get(b"IHDR", b"")) < 13:
+        raise ImageError("the file is damaged: it has no PNG header")
     width, height, depth, colour = struct.unpack_from(">IIBB", chunks[b"IHDR"])
+    if colour not in _PNG_SAMPLES:
+        raise ImageError(f"the file is damaged: PNG has no colour type {colour}")
+    if height * width * _PNG_STORED_SAMPLES[colour] * depth > 8 * BEST_DEFLATE_RATIO * packed_bytes:
+        raise overclaimed(f"{width}×{height} pixels", data.size)
     samples = _PNG_SAMPLES[colour] + (1 if b"tRNS" in chunks and colour < 4 else 0)
     palette = chunks.get(b"PLTE", b"") if colour == 3 else b""
     metadata = Metadata(
@@ -133,20 +148,31 @@ def _png_header(data: ByteRanges) -> _Header:
 def _jpeg_header(data: ByteRanges, location: Location) -> _Header:
     with location.open() as file:
         # Image.open would refuse large images.
-        jpeg = JpegImagePlugin.JpegImageFile(file)
+        try:
+            jpeg = JpegImagePlugin.JpegImageFile(file)
+        except SyntaxError:
+            if file.tell() < data.size:
+                raise
+            raise ImageError("the file is truncated: it ends within its header") from None
         first_scan = file.tell()
     # libjpeg would fill what is missing with grey, and only warn.
     starts = range(first_scan, data.size, 2**20)
     pieces = (data.read(at, min(2**20 + 1, data.size - at)) for at in starts)
     if not any(b"\xff\xd9" in piece for piece in pieces):
         raise ImageError("the file is truncated: it has no end marker")
+    width, height = jpeg.size
+    arithmetic = rb"\xff[\xc9-\xcb]\0.\x08" + re.escape(struct.pack(">HH", height, width))
+    is_arithmetic = re.search(arithmetic, data.read(0, first_scan), re.DOTALL)
+    most = _MOST_ARITHMETIC_PIXELS_A_BYTE if is_arithmetic else _MOST_HUFFMAN_PIXELS_A_BYTE
+    if width * height > most * data.size:
+        raise overclaimed(f"{width}×{height} pixels", data.size)
     info, samples = jpeg.info, len(jpeg.getbands())
     resources = (data for _, data in jpeg.applist if data.startswith(_PHOTOSHOP))
     iptc = b"".join(data.removeprefix(_PHOTOSHOP) for data in resources)
     photo = Photo(info.get("icc_profile") or b"", info.get("exif", b""), info.get("xmp", b""), iptc)
     metadata = CMYK if samples == 4 else Metadata(rgb=samples == 3)
     metadata = replace(metadata, series_name=series_in(info.get("comment", b"")))
-    header = _Header((*jpeg.size[::-1], samples), metadata, photo)
+    header = _Header((height, width, samples), metadata, photo)
     # Adobe's programs store the inks inverted.
     header.inverted = samples == 4 and "adobe" in info
     with contextlib.suppress(KeyError, ZeroDivisionError):
@@ -173,38 +199,45 @@ def _bits(packed: np.ndarray, width: int, y: slice, x: slice) -> np.ndarray:
     return bits[skipped : skipped + (y.stop - y.start) * width].reshape(-1, width)[:, x]
 
 
-def _open_series(location: Location, options: ReadOptions) -> list[Stored]:
-    data = ByteRanges.of(location)
-    is_png = data.read(0, 4) == _PNG
-    header = _png_header(data) if is_png else _jpeg_header(data, location)
-    height, width, samples = header.shape
-    check_size(header.shape)
-    if height * width > _MOST_PIXELS_A_BYTE * data.size:
-        claim = f"its header claims {width}×{height} pixels"
-        raise ImageError(f"{claim}, too many for {data.size} bytes")
-
-    tags, orientation = exif.upright(header.photo.exif)
-    orientation = orientation or exif.orientation_in(header.photo.xmp)
-    photo, sizes = replace(header.photo, exif=tags, xmp=exif.upright_xmp(header.photo.xmp)), Sizes()
-    if header.pixel_millimetres and all(0 < size < np.inf for size in header.pixel_millimetres):
-        across, down = (round(25.4 / size) for size in header.pixel_millimetres)
+def _with_notes(stored: Stored, photo: Photo, millimetres: tuple[float, float] | None) -> Stored:
+    """Add the pixel size and what cameras noted, for the picture as it is shown."""
+    tags, orientation = exif.upright(photo.exif)
+    orientation = orientation or exif.orientation_in(photo.xmp)
+    photo = without_previews(replace(photo, exif=tags, xmp=exif.upright_xmp(photo.xmp)))
+    sizes = Sizes()
+    if millimetres and all(0 < size < np.inf for size in millimetres):
+        across, down = (round(25.4 / size) for size in millimetres)
         if across in DEFAULT_DPI or down in DEFAULT_DPI:
             photo = replace(photo, nominal_dpi=across)
         else:
-            for axis, size in zip("xy", header.pixel_millimetres, strict=True):
+            for axis, size in zip("xy", millimetres, strict=True):
                 sizes.set(axis, size, "mm")
-    metadata = replace(
-        header.metadata,
-        storage=Storage("png" if is_png else "jpeg", windowed=False),
-        placement=sizes.placement(),
-        annotations=Annotations(photo),
-    )
+    metadata = replace(stored.metadata, placement=sizes.placement(), annotations=Annotations(photo))
+    return replace(stored, metadata=metadata, exif_orientation=orientation)
+
+
+def _open_series(location: Location, options: ReadOptions) -> list[Stored]:
+    data = ByteRanges.of(location)
+    if data.read(0, 2) == b"BM":
+        bitmap = bmp.open_bitmap(data)
+        return [_with_notes(bitmap.stored, Photo(bitmap.icc), bitmap.pixel_millimetres)]
+    is_png = data.read(0, 4) == _PNG
+    header = _png_header(data) if is_png else _jpeg_header(data, location)
+    check_size(header.shape)
+    height, width, samples = header.shape
+    storage = Storage("png" if is_png else "jpeg", windowed=False)
     shape = header.shape if samples > 1 else (height, width)
     decode = imagecodecs.png_decode if is_png else imagecodecs.jpeg8_decode
     pixels = _decoding_once(data, shape, header.dtype, decode)
     read = (lambda index: 255 - pixels(index)) if header.inverted else pixels
     axes, mask = "yxs"[: len(shape)], None if is_png else _mask_after(data, height, width)
-    return [Stored(shape, axes, header.dtype, read, metadata, (), orientation, mask)]
+    metadata = replace(header.metadata, storage=storage)
+    stored = Stored(shape, axes, header.dtype, read, metadata, read_mask=mask)
+    return [_with_notes(stored, header.photo, header.pixel_millimetres)]
 
 
-READER = Reader("PNG, JPEG", (".png", ".jpg", ".jpeg", ".jpe"), magic(_PNG, _JPEG), _open_series)
+def _recognises(start: bytes) -> bool:
+    return start.startswith((_PNG, _JPEG)) or bmp.recognises(start)
+
+
+READER = Reader("PNG, JPEG, BMP", _SUFFIXES, _recognises, _open_series)

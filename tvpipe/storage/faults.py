@@ -2,6 +2,8 @@
 
 import contextlib
 import errno
+import re
+import struct
 from collections.abc import Iterator
 from contextvars import ContextVar
 from typing import Any
@@ -21,6 +23,10 @@ _faults: ContextVar[list[StorageError] | None] = ContextVar("faults", default=No
 
 
 _ABSENT, _FORBIDDEN = (404, 410), (401, 403)
+_NUMPY_SCALAR = re.compile(r"\bnp\.\w+\(([^()]*)\)")
+_WORD = re.compile(r"(?<!\S)\W?[A-Za-z]{2,}")
+_WORDS_OF_NO_KEY = 4
+"""Libraries also raise a KeyError with a sentence. A key has fewer words than this."""
 
 
 @contextlib.contextmanager
@@ -96,8 +102,22 @@ def blaming_the_file(prefix: str) -> Iterator[None]:
         is_bare = type(error) is OSError and error.errno in (None, errno.EINVAL)
         if is_from_storage(error) and not is_bare:
             raise
-        cause = str(error) or type(error).__name__
-        raise ImageError(f"{prefix}the file is damaged or not supported: {cause}") from error
+        raise ImageError(f"{prefix}{_in_words(error)}") from error
+
+
+def _in_words(error: Exception) -> str:
+    """Say what a decoder's error means. Many hold only the key or the number that it met."""
+    text = _NUMPY_SCALAR.sub(r"\1", str(error))
+    if isinstance(error, EOFError) or (isinstance(error, struct.error) and "buffer" in text):
+        return f"the file is truncated or damaged: it ended too early ({text or 'no more data'})"
+    if isinstance(error, KeyError):
+        is_sentence = len(_WORD.findall(text)) >= _WORDS_OF_NO_KEY
+        missing = f"it lacks an entry, or has a code that is not known ({text or 'unnamed'})"
+        text = text.strip("'\"") if is_sentence else missing
+    elif len(_WORD.findall(text)) < 2:
+        found = ": ".join(filter(None, (type(error).__name__, text)))
+        text = f"its decoder met something that it did not expect ({found})"
+    return f"the file is damaged or not supported: {text}"
 
 
 def naming(member: Any, unless: Any) -> contextlib.AbstractContextManager[None]:

@@ -10,6 +10,7 @@ from tifffile import COMPRESSION, PHOTOMETRIC
 from tvpipe.core import ImageError
 from tvpipe.image import Mask, Metadata, Photometry, Tag
 from tvpipe.readers.contract import CMYK
+from tvpipe.readers.tiff.electron import is_micrograph
 
 _SUPPORTED = {
     *(PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB, PHOTOMETRIC.PALETTE),
@@ -85,6 +86,8 @@ def _is_for_display(page: Any) -> bool:
     """Say whether the values under a palette are measurements. It is then nearly a ramp."""
     if page.colormap is None or _is_calibrated(page):
         return page.parent.is_imagej or page.colormap is not None
+    if is_micrograph(page):
+        return True
     steps = np.abs(np.diff(_palette(page).astype(int)))
     is_short = steps.sum() < 12 * int(_palette(page).max())
     if page.parent.is_imagej:
@@ -93,6 +96,13 @@ def _is_for_display(page: Any) -> bool:
     is_smooth = np.count_nonzero(steps[:, 1:-1].max(axis=0, initial=0) > 24) <= 1
     is_ramp = is_short and is_smooth and np.count_nonzero(steps.any(axis=0)) >= 64
     return bool(is_ramp or page.bitspersample > 8 or page.parent.is_ome or page.parent.is_lsm)
+
+
+def _is_annotated_grey(page: Any) -> bool:
+    """Say whether some greys gave way to captions' colours, which restored values would hit."""
+    table = _palette(page)
+    is_grey = np.all(table == np.arange(table.shape[1]), axis=0)
+    return is_micrograph(page) and bool(0.5 < is_grey.mean() < 1)
 
 
 def _packed(table: np.ndarray) -> bytes:
@@ -133,7 +143,7 @@ def colour_of(page: Any, nodata: float | None) -> Colour:
         alpha=tuple(first_extra + i for i, kind in enumerate(page.extrasamples) if kind in (1, 2)),
         photometry=Photometry(premultiplied=1 in page.extrasamples),
     )
-    if samples == 1 and page.colormap is not None:
+    if samples == 1 and page.colormap is not None and not _is_annotated_grey(page):
         metadata = with_tables(metadata, [_palette(page)])
     colour = Colour(samples, dtype, metadata=metadata)
 

@@ -15,12 +15,13 @@ from tvpipe.image import DEFAULT_DPI, PLACING_TAGS, Georeference, Length, exif
 from tvpipe.image.metadata import Calibration, Metadata, Photo, Storage
 from tvpipe.image.tiff_directory import Dialect, Directory, Entry, Tag
 from tvpipe.readers.common import ByteRanges, Sizes, gdal
+from tvpipe.readers.previews import without_previews
 from tvpipe.readers.tiff.colour import with_tables
 from tvpipe.readers.tiff.instruments import INSTRUMENTS
 from tvpipe.readers.tiff.ome_header import images_in
+from tvpipe.storage import blaming_the_file
 
 _GEO_TAGS = (*PLACING_TAGS, Tag.GEO_KEYS, Tag.GEO_DOUBLES, Tag.GEO_TEXT, Tag.RPC)
-_MALFORMED = (TypeError, IndexError, AttributeError, ElementTree.ParseError)
 _MOST_PAGES_READ = 256
 _POSITIONS_LOST = (
     "the stage positions of later planes were dropped, since they are no even, rising stack: "
@@ -74,6 +75,10 @@ def _from_imagej(file: Any, series: Any, sizes: Sizes, found: Metadata) -> Metad
     tables = [tables] if isinstance(tables, np.ndarray) and tables.ndim == 2 else tables
     labels = [labels] if isinstance(labels, str) else labels
     channels = notes.get("channels", 1)
+    if not 0 < channels <= series.size // page.size:
+        raise ImageError(
+            f"it claims {channels} channels, and has {series.size // page.size} planes"
+        )
     # Labels are for each plane. Those of channels repeat, or are given only once.
     are_names = all(label in ("", labels[i % channels]) for i, label in enumerate(labels))
     if len(tables):
@@ -98,6 +103,15 @@ def _is_uneven(planes: list[ElementTree.Element], sizes: Sizes) -> bool:
     return False
 
 
+def _time_planes(planes: list[ElementTree.Element], sizes: Sizes) -> None:
+    """Time each frame by the first of its planes that has a stamp."""
+    stamped = [plane for plane in planes if plane.get("DeltaT")]
+    units = {plane.get("DeltaTUnit", "s") for plane in stamped}
+    if len(units) == 1:
+        stamps = {int(each.get("TheT", 0)): float(each.get("DeltaT", 0)) for each in stamped[::-1]}
+        sizes.time(stamps, units.pop(), keep_stated=True)
+
+
 def _from_ome(file: Any, series: Any, sizes: Sizes, found: Metadata) -> Metadata:
     if not file.is_ome:
         return found
@@ -116,10 +130,7 @@ def _from_ome(file: Any, series: Any, sizes: Sizes, found: Metadata) -> Metadata
             if stage is not None:
                 # Writers that leave the unit out mean that of the pixel size.
                 sizes.place(axis, stage.get(key), stage.get(f"{key}Unit", sizes.units.get("x")))
-    times = {each.get("TheT"): float(t) for each in planes[::-1] if (t := each.get("DeltaT"))}
-    if len(times) > 1 and "t" not in sizes.spacing:
-        interval = np.ptp(list(times.values())) / (len(times) - 1)
-        sizes.set("t", interval, planes[0].get("DeltaTUnit", "s"))
+    _time_planes(planes, sizes)
     channels = pixels.findall("{*}Channel")
     if _is_uneven(planes, sizes):
         found = found.warned(_POSITIONS_LOST)
@@ -172,7 +183,7 @@ def _from_exif(data: ByteRanges, file: Any, series: Any, sizes: Sizes, found: Me
         tags = dialect.parse(data.read, page.offset, wanted)
     xmp, iptc = _bytes_of(tags, Tag.XMP), _bytes_of(tags, Tag.PHOTOSHOP)
     photo = Photo(page.iccprofile or b"", exif.packed(tags), exif.upright_xmp(xmp), iptc)
-    return replace(found, annotations=replace(found.annotations, photo=photo))
+    return replace(found, annotations=replace(found.annotations, photo=without_previews(photo)))
 
 
 def _native_format(file: Any, series: Any, is_mapped: bool) -> str:
@@ -198,8 +209,9 @@ def with_dialects(found: Metadata, file: Any, series: Any, data: ByteRanges) -> 
     }
     for kind, read in dialects.items():
         try:
-            found = read(file, series, sizes, found)
-        except (ImageError, *exif.UNREADABLE, *_MALFORMED) as error:
+            with blaming_the_file(""):
+                found = read(file, series, sizes, found)
+        except ImageError as error:
             found = found.warned(f"its {kind} metadata could not be read, and was dropped: {error}")
     storage = Storage(_native_format(file, series, sizes.georeference is not None))
-    return replace(found, placement=sizes.placement(), storage=storage)
+    return replace(sizes.applied_to(found), storage=storage)

@@ -12,6 +12,7 @@ import numpy as np
 
 from tvpipe.core import ImageError
 from tvpipe.image import Dialect, Metadata, Shape, Storage, Tag
+from tvpipe.readers.claims import overclaimed
 from tvpipe.readers.common import ByteRanges, Sizes, finished_part, from_planes
 from tvpipe.readers.contract import Stored
 from tvpipe.storage import Location
@@ -19,8 +20,11 @@ from tvpipe.storage import Location
 _MARK = "_MMStack"
 _INDEX_HEADER, _SUMMARY_HEADER = 54773648, 2355492
 _LAYOUT_TAGS = (Tag.WIDTH, Tag.HEIGHT, Tag.SAMPLES_PER_PIXEL, Tag.BITS_PER_SAMPLE, Tag.COMPRESSION)
+_TYPES = {8: "u1", 16: "<u2", 32: "<f4"}
 _PLANNED = ("Positions", "Frames", "Channels", "Slices")
 _MOST_PLANES = 2**26
+_NO_INTERVAL_MS = 1
+"""An interval of up to this asks for frames as fast as they come."""
 
 
 class _Stack(NamedTuple):
@@ -69,7 +73,7 @@ def may_gain_files(name: str) -> bool:
 
 def other_members(location: Location) -> tuple[str, ...]:
     """List the other files of its acquisition, or none if it cannot be read."""
-    with contextlib.suppress(OSError, ImageError, ValueError, struct.error):
+    with contextlib.suppress(OSError, ValueError, TypeError, OverflowError, struct.error):
         if _MARK in location.name and (stack := _stack(location)):
             return tuple(each.location.path for each in _others(stack, location.parent.names()))
     return ()
@@ -84,23 +88,36 @@ class _Position:
         claimed = (int(self.summary.get(key, 1)) for key in _PLANNED[1:])
         planned = list(map(max, seen.tolist(), claimed))
         if prod(planned) > _MOST_PLANES:
-            raise ImageError(f"its header claims {prod(planned):,} planes, more than it could hold")
-        self.places = np.zeros((*planned, 2), np.int64)
+            raise overclaimed(f"{prod(planned):,} planes", stacks[0].location.size())
+        self.present = np.zeros(planned, bool)
+        self.places: dict[Shape, tuple[int, int]] = {}
+        """Each plane has the number of its file, and its directory's offset."""
         for file, index in enumerate(own):
-            rows = np.column_stack([np.full(len(index), file), index[:, 4]])
-            self.places[*index[:, 1:4].T] = rows
+            self.present[*index[:, 1:4].T] = True
+            self.places |= {tuple(row[1:4]): (file, row[4]) for row in index.tolist()}
 
     def _tags(self, place: tuple[int, ...], *codes: int) -> tuple[ByteRanges, dict[int, Any]]:
-        file, at = self.places[place].tolist()
+        file, at = self.places[place]
         data = self.files(self.stacks[file].location)
         found: dict[int, Any] = Dialect().parse(data.read, at, codes)
         return data, {code: entry.numbers for code, entry in found.items()}
 
-    def _metadata(self, note: dict[str, Any]) -> Metadata:
-        summary, sizes = self.summary, Sizes()
+    def _note(self, frame: int) -> dict[str, Any]:
+        """Read what was noted of a frame's first plane."""
+        with contextlib.suppress(KeyError, ValueError, TypeError):
+            text = self._tags((frame, 0, 0), Tag.MICRO_MANAGER)[1][Tag.MICRO_MANAGER].tobytes()
+            return dict(json.loads(text.rstrip(b"\0").decode(errors="replace")))
+        return {}
+
+    def _metadata(self, frames: int) -> Metadata:
+        summary, sizes, note = self.summary, Sizes(), self._note(0)
         sizes.set("yx", note.get("PixelSizeUm") or summary.get("PixelSize_um"), "µm")
         sizes.set("z", abs(summary.get("z-step_um") or 0), "µm")
         sizes.set("t", (summary.get("Interval_ms") or 0) / 1000, "s")
+        with contextlib.suppress(KeyError, ValueError, TypeError):
+            chosen = sizes.frames_to_time(frames)
+            stamps = {t: float(self._note(t)["ElapsedTime-ms"]) / 1000 for t in chosen}
+            sizes.time(stamps, "s", keep_stated=summary.get("Interval_ms", 0) > _NO_INTERVAL_MS)
         for axis in "zyx":
             sizes.place(axis, note.get(f"{axis.upper()}PositionUm"), "µm")
         name = note.get("PositionName")
@@ -108,30 +125,31 @@ class _Position:
             name = f"Pos{self.number}"
         names = [str(each) for each in summary.get("ChNames") or ()]
         colours = [f"{int(each) % 2**24:06X}" for each in summary.get("ChColors") or ()]
-        found = Metadata(storage=Storage("ome-tiff"), placement=sizes.placement())
+        found = sizes.applied_to(Metadata(storage=Storage("ome-tiff")))
         return found.named(None if name == "Default" else name).with_channel_lists(names, colours)
 
     def stored(self, warnings: list[str]) -> Stored:
-        present, planes = self.places[..., 1] > 0, self.places.shape[:3]
-        if not present.all():
-            planes, stopped = finished_part(present, "tcz")
+        planes = self.present.shape
+        if not self.present.all():
+            planes, stopped = finished_part(self.present, "tcz")
             warnings = [*warnings, stopped]
-        _, tags = self._tags((0, 0, 0), *_LAYOUT_TAGS, Tag.MICRO_MANAGER)
+        data, tags = self._tags((0, 0, 0), *_LAYOUT_TAGS)
+        if lacking := [code.name for code in _LAYOUT_TAGS if not len(tags.get(code, ()))]:
+            raise ImageError(f"the file is damaged: its first plane lacks the tag {lacking[0]}")
         if tags[Tag.COMPRESSION][0] != 1:
             raise ImageError("it is a compressed Micro-Manager stack, which is not supported")
         plane = tuple(int(tags[code][0]) for code in (Tag.HEIGHT, Tag.WIDTH, Tag.SAMPLES_PER_PIXEL))
-        dtype = {8: "u1", 16: "<u2", 32: "<f4"}[int(tags[Tag.BITS_PER_SAMPLE][0])]
+        if not (dtype := _TYPES.get(bits := int(tags[Tag.BITS_PER_SAMPLE][0]))):
+            raise ImageError(f"its samples of {bits} bits are not supported")
+        if prod(plane) * bits // 8 > data.size:
+            raise overclaimed(f"{plane[1]}×{plane[0]} pixels", data.size)
 
         def read_plane(place: Shape, y: slice, x: slice) -> np.ndarray:
             data, own = self._tags(place, Tag.STRIP_OFFSETS)
             offset = int(own[Tag.STRIP_OFFSETS][0])
             return data.window(offset, plane, dtype, (y, x, slice(0, plane[2])))
 
-        note = {}
-        with contextlib.suppress(KeyError, ValueError):
-            text = tags[Tag.MICRO_MANAGER].tobytes().rstrip(b"\0")
-            note = json.loads(text.decode(errors="replace"))
-        metadata = replace(self._metadata(note), rgb=plane[2] == 3).warned(*warnings)
+        metadata = replace(self._metadata(planes[0]), rgb=plane[2] == 3).warned(*warnings)
         leading = dict(zip("tcz", planes, strict=True))
         return from_planes(leading, plane, dtype, read_plane, metadata)
 
@@ -145,7 +163,7 @@ def open_series(location: Location) -> list[Stored]:
     files = lru_cache(8)(ByteRanges.of)
     positions = [_Position(stacks, number, files) for number in numbers]
     # Where it was stopped during the first frame, the last position may have no whole plane set.
-    if len(positions) > 1 and not positions[-1].places[0, :, 0, 1].all():
+    if len(positions) > 1 and not positions[-1].present[0, :, 0].all():
         positions.pop()
     planned, warnings = int(first.summary.get("Positions", 1)), []
     if len(positions) < planned:

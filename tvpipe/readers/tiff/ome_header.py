@@ -9,8 +9,8 @@ from math import prod
 from urllib.parse import quote
 from xml.etree import ElementTree
 
-from tvpipe.core import ImageError
 from tvpipe.image import Dialect, Tag
+from tvpipe.readers.claims import overclaimed
 from tvpipe.storage import Location, is_http
 
 _MOST_XML = 2**28
@@ -23,11 +23,12 @@ def _description(location: Location) -> bytes:
     """Read the first page's description if it is OME-XML, in far less time than tifffile takes."""
     with location.open() as file:
         dialect, first = Dialect.of(file.read(16))
+        most = min(_MOST_XML, file.seek(0, os.SEEK_END))
         file.seek(first)
         [count] = dialect.count.unpack(file.read(dialect.count.size))
         entries = file.read(min(count, 64) * dialect.entry.size)
         for code, _, length, offset in dialect.entry.iter_unpack(entries):
-            if code == Tag.DESCRIPTION and 16 < length < _MOST_XML:
+            if code == Tag.DESCRIPTION and 16 < length < most:
                 file.seek(*dialect.offset.unpack(offset))
                 text = file.read(length).rstrip(b"\0 \t\r\n")
                 return text if text.endswith(b"OME>") else b""
@@ -80,7 +81,7 @@ def check_claims(xml: str, location: Location, size: int) -> None:
         others = (Location(path, location.options) for path in {*_others(root, location).values()})
         size += sum(each.size() for each in others if each.exists())
         if claimed > size / _LEAST_BYTES_A_PLANE:
-            raise ImageError(f"its header claims {claimed:,.0f} planes, more than it could hold")
+            raise overclaimed(f"{claimed:,.0f} planes", size)
 
 
 @lru_cache(1)

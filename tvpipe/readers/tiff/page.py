@@ -12,7 +12,9 @@ from tifffile import COMPRESSION, PHOTOMETRIC, TIFF
 
 from tvpipe.core import ImageError
 from tvpipe.image import Region, Shape, block_counts, blocks, extent, overlap, paste, within
+from tvpipe.readers.claims import overclaimed
 from tvpipe.readers.common import LARGE_PIECE, ByteRanges, decode_to_disk
+from tvpipe.readers.contract import check_size
 
 _CACHE_BYTES = 2**26
 _BEST_RATIO = {
@@ -23,8 +25,19 @@ _BEST_RATIO = {
     COMPRESSION.PACKBITS: 128,
 }
 """No codec of each kind compresses better than this."""
+_BEST_OTHER_RATIO = 10**5
 _FAX = (COMPRESSION.CCITTRLE, COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4)
 _REVERSED_BITS = np.array([int(f"{byte:08b}"[::-1], 2) for byte in range(256)], np.uint8)
+
+
+def check_size_of(page: Any, file_size: int) -> None:
+    """Refuse a page over the limits. It is truncated too, if no file of this size could hold it."""
+    try:
+        check_size(page.shaped)
+    except ImageError:
+        if prod(page.shaped) > 8 * file_size * _BEST_RATIO.get(page.compression, _BEST_OTHER_RATIO):
+            raise overclaimed(f"{page.imagewidth}×{page.imagelength} pixels", file_size) from None
+        raise
 
 
 class _SegmentCache:
@@ -79,12 +92,11 @@ class Layout:
         size = f"{self.shape[3]}×{self.shape[2]}"
         if min(len(offsets), len(sizes)) < prod(self.counts):
             need = f"which takes {prod(self.counts)} strips or tiles, and it has {len(offsets)}"
-            raise ImageError(f"its header claims {size} pixels, {need}")
+            raise ImageError(f"the file is truncated: its header claims {size} pixels, {need}")
         data.require(max(offset + count for offset, count in zip(offsets, sizes, strict=True)))
-        most = max(sizes) * _BEST_RATIO.get(self.page.compression, 10**5)
+        most = max(sizes) * _BEST_RATIO.get(self.page.compression, _BEST_OTHER_RATIO)
         if self.segment_bytes > max(LARGE_PIECE, 4 * most):
-            cause = f"too large for a file of {data.size} bytes"
-            raise ImageError(f"its header claims the size {size}, {cause}")
+            raise overclaimed(f"the size {size}", data.size)
 
     def rows_in(self, index: int) -> int:
         """Count a segment's rows. Tiles are padded at the image's foot; the last strip is not."""
@@ -161,7 +173,7 @@ class Page:
                 segment = _cache.get((self.identity, index), partial(self._decode, index))
                 needed = (part.stop for part in within(common, block))
                 if any(n < end for n, end in zip(segment.shape, needed, strict=True)):
-                    raise ImageError(f"the file is damaged: strip or tile {index} is short")
+                    raise ImageError(f"the file is truncated: strip or tile {index} is short")
                 paste(window, region, segment, block)
         return window
 
@@ -188,7 +200,7 @@ class Page:
         """Read part of a segment straight from its uncompressed bytes."""
         layout, page = self.layout, self.layout.page
         if layout.direct and self.sizes[index] < layout.bytes_in(index):
-            raise ImageError(f"the file is damaged: strip or tile {index} is short")
+            raise ImageError(f"the file is truncated: strip or tile {index} is short")
         data = self.data if layout.direct else self._spill(index)
         offset = self.offsets[index] if layout.direct else 0
         shape: Shape = (*layout.segment[:2], layout.rows_in(index), *layout.segment[3:])
@@ -206,7 +218,7 @@ class Page:
 
         def decode(packed: Any, plain: np.ndarray) -> None:
             if len(TIFF.DECOMPRESSORS[layout.page.compression](packed, out=plain)) < size:
-                raise ImageError(f"the file is damaged: strip or tile {index} is short")
+                raise ImageError(f"the file is truncated: strip or tile {index} is short")
 
         with self.lock:
             # Only the latest of each plane of samples is kept: a working copy is made top down.

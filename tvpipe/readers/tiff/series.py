@@ -17,12 +17,12 @@ import tifffile
 from tvpipe.core import ImageError
 from tvpipe.image import Metadata, Region, Tag, extent
 from tvpipe.readers.common import ByteRanges, finished_part, gdal
-from tvpipe.readers.contract import Reader, ReadMask, ReadOptions, Stored, check_size, magic
+from tvpipe.readers.contract import Reader, ReadMask, ReadOptions, Stored, magic
 from tvpipe.readers.tiff import micro_manager
 from tvpipe.readers.tiff.colour import colour_of
 from tvpipe.readers.tiff.metadata import with_dialects
 from tvpipe.readers.tiff.ome_header import check_claims, members_by_uuid, other_members
-from tvpipe.readers.tiff.page import Layout, Page
+from tvpipe.readers.tiff.page import Layout, Page, check_size_of
 from tvpipe.storage import Location
 
 _SUFFIXES = (
@@ -107,7 +107,7 @@ class _Series:
     def __init__(self, file: _File, series: Any) -> None:
         self.file, self.series = file, series
         key = series.keyframe
-        check_size(key.shaped)
+        check_size_of(key, file.data.size)
         # tifffile's own `nodata` is 0 where the tag is absent.
         nodata = gdal.nodata_of(key.tags.valueof(Tag.GDAL_NODATA), key.dtype)
         self.colour = colour_of(key, nodata)
@@ -188,7 +188,11 @@ class _Series:
     def _final_metadata(self) -> Metadata:
         storage = replace(self.metadata.storage, windowed=self.layout.windowed)
         notes = tuple(n for n in self.metadata.annotations.notes if n.name != "NODATA_VALUES")
-        annotations = replace(self.metadata.annotations, notes=notes)
+        # A stopped acquisition may have the times of more frames than are whole.
+        frames = dict(zip(self.series.axes, self.shown, strict=False)).get("T")
+        times = self.metadata.annotations.frame_values if frames else ()
+        times = tuple(replace(each, values=each.values[:frames]) for each in times)
+        annotations = replace(self.metadata.annotations, notes=notes, frame_values=times)
         metadata = replace(self.metadata, storage=storage, annotations=annotations)
         if not metadata.photometry.first_palette_colour:
             return metadata
