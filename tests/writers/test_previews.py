@@ -75,6 +75,7 @@ def test_exif_loses_its_pictures_and_keeps_the_rest(kind, name):
 def test_notes_with_no_picture_stay_byte_for_byte():
     noise = np.random.default_rng(0).bytes(30_000) + b"\xff\xd8\xff\xe0 only a coincidence"
     block = exif_block(CAPTION | {34665: {37500: noise, 40965: {2: b"0100."}}, 34853: {1: 78}})
+    block = block.replace(struct.pack("<HH", 270, 7), struct.pack("<HH", 270, 129))
     xmp, iptc = b'<a dc:title="BMW at dusk" a:b="QUJD"><c:d>1</c:d></a>', resource(1005, b"odd")
     write_jpeg((0xE1, b"Exif\0\0" + block), (0xE1, XMP + xmp), (0xED, PHOTOSHOP + iptc))
     found = photo_of("a.jpg")

@@ -88,6 +88,8 @@ _TYPES = {
 }
 """Other tags are written as SHORT."""
 _RATIOS = (RATIONAL, 10)
+_UTF8 = 129
+"""EXIF 3 has this type, which TIFF lacks."""
 NESTED = (Tag.EXIF, Tag.GPS, Tag.INTEROPERABILITY)
 """These tags lead to directories of their own."""
 _MOST_BYTES = 2**25
@@ -121,6 +123,7 @@ def entries(values: Mapping[Tag, Any]) -> Directory:
 
 def value_size(type_: int, length: int) -> int:
     """Count the bytes of an entry's value. A type that is unknown has none."""
+    type_ = BYTE if type_ == _UTF8 else type_
     size = np.dtype(_NUMBERS[type_]).itemsize if type_ in _NUMBERS else 0
     return length * size * (2 if type_ in _RATIOS else 1)
 

@@ -50,7 +50,8 @@ def _described_parts(block: bytes, is_inner: bool) -> Iterator[tuple[int, bytes]
         entries = []
         for code, type_, length, field in dialect.entries_at(block, at):
             size, [offset] = value_size(type_, length), dialect.offset.unpack(field)
-            if code in _PICTURE_TAGS:
+            # Entries of no known type are what a stray offset makes of a picture's bytes.
+            if code in _PICTURE_TAGS or not value_size(type_, 1):
                 continue
             entries.append(dialect.entry.pack(code, type_, length, field))
             if code in NESTED and offset and len(directories) < _MOST_DIRECTORIES:

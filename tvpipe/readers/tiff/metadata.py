@@ -27,6 +27,7 @@ _POSITIONS_LOST = (
     "the stage positions of later planes were dropped, since they are no even, rising stack: "
     "take them from the input"
 )
+_AXES_LOST = "its OME or ImageJ header does not describe its pages, so they are z: see --axes"
 _INVERTED_Y = "ImageJ's inverted y coordinates were dropped: set them again in Set Measurements"
 _NO_FUNCTION = 20
 """ImageJ gives this number to no calibration at all, and 0 to the straight line."""
@@ -75,7 +76,7 @@ def _from_imagej(file: Any, series: Any, sizes: Sizes, found: Metadata) -> Metad
     tables = [tables] if isinstance(tables, np.ndarray) and tables.ndim == 2 else tables
     labels = [labels] if isinstance(labels, str) else labels
     channels = notes.get("channels", 1)
-    if not 0 < channels <= series.size // page.size:
+    if not 0 < channels <= series.size // page.size * page.samplesperpixel:
         raise ImageError(
             f"it claims {channels} channels, and has {series.size // page.size} planes"
         )
@@ -213,5 +214,8 @@ def with_dialects(found: Metadata, file: Any, series: Any, data: ByteRanges) -> 
                 found = read(file, series, sizes, found)
         except ImageError as error:
             found = found.warned(f"its {kind} metadata could not be read, and was dropped: {error}")
+    is_stack = series.kind in ("generic", "uniform") and series.size > page.size
+    if is_stack and (file.is_ome or file.is_imagej):
+        found = found.warned(_AXES_LOST)
     storage = Storage(_native_format(file, series, sizes.georeference is not None))
     return replace(sizes.applied_to(found), storage=storage)

@@ -63,14 +63,20 @@ def other_members(location: Location) -> tuple[str, ...]:
     return tuple(dict.fromkeys(members_by_uuid(location).values()))
 
 
-def check_claims(xml: str, location: Location, size: int) -> None:
+def _pages_of(pixels: ElementTree.Element, page_pixels: int) -> int:
+    """Count the pages that an image takes. tifffile fills a larger plane with several."""
+    *leading, height, width = (abs(int(pixels.get(f"Size{axis}", 1))) for axis in "TCZYX")
+    return prod(leading) * max(height * width // max(page_pixels, 1), 1)
+
+
+def check_claims(xml: str, location: Location, size: int, page_pixels: int) -> None:
     """Refuse a header that claims too many planes: tifffile lists all before it looks for any."""
     try:
         root = ElementTree.fromstring(xml)
     except ElementTree.ParseError:
         return
     images, runs = _named(root, "Pixels"), _named(root, "TiffData")
-    planes = sum(prod(abs(int(each.get(f"Size{axis}", 1))) for axis in "TCZ") for each in images)
+    planes = sum(_pages_of(each, page_pixels) for each in images)
     listed = sum(abs(int(each.get("PlaneCount", each.get("NumPlanes", 0)))) for each in runs)
     steps = sum(
         abs((float(each.get("End", 0)) - float(start)) / (float(each.get("Step", 1)) or 1e-30))

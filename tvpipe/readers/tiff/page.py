@@ -1,5 +1,6 @@
 """Windows of one TIFF page, from the strips or tiles that they touch."""
 
+import struct
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
@@ -23,21 +24,40 @@ _BEST_RATIO = {
     COMPRESSION.ADOBE_DEFLATE: 1100,
     COMPRESSION.DEFLATE: 1100,
     COMPRESSION.PACKBITS: 128,
+    COMPRESSION.JPEG: 10_000,
 }
 """No codec of each kind compresses better than this."""
 _BEST_OTHER_RATIO = 10**5
+_BYTES_ALWAYS_ALLOWED = 2**20
+_MOST_SAMPLES = 2**16 - 1
+"""TIFF counts the samples of a pixel in 16 bits."""
+_JPEG_FRAMES = {*range(0xC0, 0xD0)} - {0xC4, 0xC8, 0xCC}
+"""A segment with one of these markers has the picture's size."""
 _FAX = (COMPRESSION.CCITTRLE, COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4)
 _REVERSED_BITS = np.array([int(f"{byte:08b}"[::-1], 2) for byte in range(256)], np.uint8)
 
 
 def check_size_of(page: Any, file_size: int) -> None:
     """Refuse a page over the limits. It is truncated too, if no file of this size could hold it."""
+    if page.samplesperpixel > _MOST_SAMPLES:
+        raise overclaimed(f"{page.samplesperpixel:,} samples a pixel", file_size)
     try:
         check_size(page.shaped)
     except ImageError:
         if prod(page.shaped) > 8 * file_size * _BEST_RATIO.get(page.compression, _BEST_OTHER_RATIO):
             raise overclaimed(f"{page.imagewidth}×{page.imagelength} pixels", file_size) from None
         raise
+
+
+def _jpeg_pixels(stream: bytes) -> int:
+    """Count the pixels that a JPEG's own header claims, which its decoder would allocate."""
+    at = 2 if stream.startswith(b"\xff\xd8") else len(stream)
+    while at + 9 <= len(stream) and stream[at] == 0xFF:
+        marker, length, height, width = struct.unpack_from(">xBHxHH", stream, at)
+        if marker in _JPEG_FRAMES:
+            return int(height * width)
+        at += 2 + length
+    return 0
 
 
 class _SegmentCache:
@@ -95,7 +115,8 @@ class Layout:
             raise ImageError(f"the file is truncated: its header claims {size} pixels, {need}")
         data.require(max(offset + count for offset, count in zip(offsets, sizes, strict=True)))
         most = max(sizes) * _BEST_RATIO.get(self.page.compression, _BEST_OTHER_RATIO)
-        if self.segment_bytes > max(LARGE_PIECE, 4 * most):
+        # A sparse file may have no tile at all.
+        if self.segment_bytes > (max(_BYTES_ALWAYS_ALLOWED, 4 * most) if most else LARGE_PIECE):
             raise overclaimed(f"the size {size}", data.size)
 
     def rows_in(self, index: int) -> int:
@@ -186,7 +207,11 @@ class Page:
         packed = layout.plain_rows and has_odd_bits
         if not packed and layout.subsampling == (1, 1):
             options = {"jpegtables": self.tables, "jpegheader": page.jpegheader}
-            return np.asarray(page.decode(self._bytes(index), index, **options)[0])[None]
+            coded = self._bytes(index)
+            claimed = _jpeg_pixels(coded) if page.compression == COMPRESSION.JPEG else 0
+            if claimed > max(LARGE_PIECE, 4 * prod(layout.segment)):
+                raise overclaimed(f"{claimed:,} pixels in strip or tile {index}", self.data.size)
+            return np.asarray(page.decode(coded, index, **options)[0])[None]
         stream = np.frombuffer(self._bytes(index), np.uint8)
         stream = _REVERSED_BITS[stream] if page.fillorder == 2 else stream
         raw = np.frombuffer(TIFF.DECOMPRESSORS[page.compression](stream.tobytes()), np.uint8)

@@ -64,7 +64,8 @@ class _File:
         weakref.finalize(self, self.tiff.close)
         self.remote: dict[Any, Location] = {}
         if xml := self.tiff.ome_metadata:
-            check_claims(xml, location, self.tiff.filehandle.size)
+            page_pixels = prod(self.tiff.pages.first.shaped[2:4])
+            check_claims(xml, location, self.tiff.filehandle.size, page_pixels)
             if not location.is_local:
                 self._open_other_members()
 

@@ -23,7 +23,7 @@ from tvpipe.storage import Location
 _OTHER_AXES = {"R": "rotation", "I": "illumination", "H": "phase", "V": "view", "B": "block"}
 _MOST_PLANES_A_PRESENT_ONE = 64
 _MOST_PIXELS_A_TAKEN_ONE = 1000
-_PIXELS_ALWAYS_ALLOWED = 2**28
+_PIXELS_ALWAYS_ALLOWED = 2**26
 Key = TypeVar("Key", bound=Hashable)
 
 

@@ -10,6 +10,7 @@ import struct
 import threading
 import zlib
 from functools import cache, lru_cache
+from math import prod
 from typing import Any, Protocol
 
 import numpy as np
@@ -111,18 +112,17 @@ class ModernFrames:
         return zlib.decompressobj().decompress(packed, self._form.heightPx * self._row_bytes + 1)
 
     def read(self, number: int, y: slice, x: slice) -> np.ndarray:
-        shape = (y.stop - y.start, x.stop - x.start, self._form.componentCount)
-        first = y.start * self._row_bytes + x.start * self._pixel_bytes
-        span = (shape[0] - 1) * self._row_bytes + shape[1] * self._pixel_bytes
-        if self._form.compressionType:
-            raw = self._inflated(number)[first : first + span]
-        else:
-            start, length = self._extent(number)
-            raw = self._chunks.data.read(start + first, span) if first + span <= length else b""
-        if len(raw) < span:
+        rows = (self._form.heightPx, self._row_bytes)
+        columns = slice(x.start * self._pixel_bytes, x.stop * self._pixel_bytes)
+        inflated = self._inflated(number) if self._form.compressionType else None
+        start, length = self._extent(number) if inflated is None else (0, len(inflated))
+        if length < prod(rows):
             raise ImageError(f"the file is truncated: its frame {number} is short")
-        strides = (self._row_bytes, self._pixel_bytes, self._dtype.itemsize)
-        return np.ndarray(shape, self._dtype, raw, strides=strides)
+        if inflated is None:
+            raw = self._chunks.data.window(start, rows, np.uint8, (y, columns))
+        else:
+            raw = np.ndarray(rows, np.uint8, inflated)[y, columns]
+        return raw.view(self._dtype).reshape(len(raw), -1, self._form.componentCount)
 
     def milliseconds(self, number: int) -> float:
         if number < len(times := self._column(b"CustomData|AcqTimesCache!")):
@@ -162,9 +162,14 @@ class LegacyFrames:
             frame = self._reader.read_frame(number).reshape(self._shape)
         return np.concatenate(frame[:, y, x], axis=-1)
 
+    def _notes(self, number: int) -> dict[str, Any]:
+        with contextlib.suppress(IndexError):
+            return dict(self._reader.frame_metadata(number))
+        return {}
+
     def milliseconds(self, number: int) -> float:
-        return float(self._reader.frame_metadata(number).get("TimeMSec", "nan"))
+        return float(self._notes(number).get("TimeMSec", "nan"))
 
     def stage(self, number: int) -> dict[str, Any]:
-        notes = self._reader.frame_metadata(number)
+        notes = self._notes(number)
         return {axis: notes.get(f"{axis.upper()}Pos") for axis in "xyz"}

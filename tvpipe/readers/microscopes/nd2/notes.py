@@ -19,7 +19,8 @@ def _time(sizes: Sizes, loop: Any, frames: Frames, firsts: Sequence[int]) -> Non
     if sizes.time({t: frames.milliseconds(firsts[t]) / 1000 for t in chosen}, "s"):
         return
     if len(periods) > 1 and all(seconds):
-        steps = np.repeat(seconds, [each.count for each in periods])[: len(firsts) - 1]
+        counts = [min(each.count, len(firsts)) for each in periods]
+        steps = np.repeat(seconds, counts)[: len(firsts) - 1]
         sizes.time(dict(enumerate([0, *steps.cumsum()])), "s")
 
 

@@ -32,18 +32,19 @@ class _Channels:
     """A channel has one component, three of colour, or one for each band of a spectrum."""
 
     def __init__(self, reader: Any, colour_order: slice) -> None:
-        listed, total = getattr(reader.metadata, "channels", ()), reader.attributes.componentCount
-        if not 0 < len(listed) <= total <= _MOST_COMPONENTS:
-            raise unsupported(f"it has {total} components in {len(listed)} channels")
-        counts = [each.volume.componentCount for each in listed]
+        channels, total = reader.metadata.channels or (), reader.attributes.componentCount
+        looks = [(c.channel.name, bytes(c.channel.color[:3]).hex().upper()) for c in channels]
+        listed = looks or [("", "FFFFFF")]
+        if total > _MOST_COMPONENTS:
+            raise unsupported(f"it has {total} components a pixel")
+        counts = [each.volume.componentCount for each in channels]
         counts = counts if sum(counts) == total else [total // len(listed)] * len(listed)
         if sum(counts) != total or min(counts) < 1:
             raise unsupported(f"its {total} components do not divide into {len(listed)} channels")
         self.names: list[str] = []
         self.colours: list[str] = []
         order: list[int] = []
-        for each, count in zip(listed, counts, strict=True):
-            name, colour = each.channel.name, bytes(each.channel.color[:3]).hex().upper()
+        for (name, colour), count in zip(listed, counts, strict=True):
             own = range(len(order), len(order) + count)
             order += own[colour_order] if count == 3 else own
             parts = _PRIMARIES if count == 3 else {str(n + 1): colour for n in range(count)}
@@ -116,7 +117,7 @@ def _stored(file: _File, position: int, warnings: list[str]) -> Stored:
     firsts = [file.number({"P": position, "T": t}) for t in range(leading.get("t", 1))]
     metadata = metadata_of(file.reader, file.frames, position, firsts).warned(*warnings)
     metadata = replace(metadata, rgb=channels.samples == 3, storage=file.storage())
-    if channels.components.shape != (1, 3):
+    if file.reader.metadata.channels and channels.components.shape != (1, 3):
         metadata = metadata.with_channel_lists(channels.names, channels.colours)
 
     def read_plane(place: Shape, y: slice, x: slice) -> np.ndarray:
