@@ -108,6 +108,7 @@ def test_frames_that_were_never_written_are_no_zeros():
         (GREY, (TIME, period(3, 1)), {}, "6 frames, of which its known loops explain 3"),
         ([GREY[0], None, GREY[1]], (TIME, period(3, 1)), {}, "incomplete"),
         (GREY, (TIME, period(6, 1)), {"uiHeight": 11}, "truncated"),
+        (GREY, (TIME, period(6, 1)), {"counts": [2**31]}, "truncated"),
     ],
 )
 def test_what_is_not_read_is_named(frames, loop, options, cause):

@@ -20,6 +20,7 @@ from tvpipe.readers.claims import BEST_DEFLATE_RATIO, overclaimed
 from tvpipe.readers.common import ByteRanges
 
 MAGIC = b"\xda\xce\xbe\x0a"
+MOST_COMPONENTS = 4096
 _CHUNK = struct.Struct("<4sIQ")
 _MAP_MARK = b"ND2 CHUNK MAP SIGNATURE 0000001!"
 _MAP_ENTRY = re.compile(rb"([^!]*+!)(.{16})", re.DOTALL)
@@ -27,7 +28,7 @@ _FRAME_NAME = re.compile(rb"ImageDataSeq\|(\d+)!")
 _DESCRIPTIONS = re.compile(rb"Image(Attributes|Metadata|TextInfo)\w*(\|0)?!")
 _STAMP = 8
 """A frame starts with its time in milliseconds, which takes this many bytes."""
-_FIRST_FRAME_NOTES = {"ImageMetadataSeqLV|0", "ImageMetadataSeq|0"}
+_FIRST_FRAME_NOTES = ("ImageMetadataSeqLV|0", "ImageMetadataSeq|0")
 
 
 def unsupported(what: str) -> ImageError:
@@ -83,6 +84,18 @@ class Chunks:
         return np.zeros(0)
 
 
+def _first_frame_notes(chunks: Chunks, reader: Any) -> dict[str, Any]:
+    """Read them, and check each channel's count of components, which the library allocates."""
+    name = next(name for name in _FIRST_FRAME_NOTES if f"{name}!".encode() in chunks.offsets)
+    notes = reader.unstructured_metadata(strip_prefix=False, include={name})[name]
+    notes = notes.get("SLxPictureMetadata", notes)
+    planes = notes.get("sPicturePlanes", {})
+    for channel in (planes.get("sPlaneNew") or planes.get("sPlane", {})).values():
+        if (count := channel.get("uiCompCount", 1)) > MOST_COMPONENTS:
+            raise overclaimed(f"{count:,} components in a channel", chunks.data.size)
+    return dict(notes)
+
+
 class ModernFrames:
     colour_order = slice(None, None, -1)
 
@@ -99,6 +112,7 @@ class ModernFrames:
         if len(self.numbers) * form.heightPx * self._row_bytes > self._ratio * chunks.data.size:
             claim = f"{len(self.numbers)} frames of {form.widthPx}×{form.heightPx} pixels"
             raise overclaimed(claim, chunks.data.size)
+        self._first_notes = _first_frame_notes(chunks, reader)
         self._column = cache(chunks.numbers_in)
         self._inflated = lru_cache(1)(self._inflate)
 
@@ -133,13 +147,8 @@ class ModernFrames:
     def stage(self, number: int) -> dict[str, Any]:
         columns = {a: self._column(f"CustomData|{a.upper()}!".encode()) for a in "xyz"}
         known = {axis: each[number] for axis, each in columns.items() if number < len(each)}
-        if number or len(known) == len(columns):
-            return known
-        names = {name for name in _FIRST_FRAME_NOTES if f"{name}!".encode() in self._chunks.offsets}
-        for notes in self._reader.unstructured_metadata(strip_prefix=False, include=names).values():
-            notes = notes.get("SLxPictureMetadata", notes)
-            known = {axis: notes.get(f"d{axis.upper()}Pos") for axis in "xyz"} | known
-        return known
+        first = {axis: self._first_notes.get(f"d{axis.upper()}Pos") for axis in "xyz"}
+        return known if number else first | known
 
 
 class LegacyFrames:

@@ -14,6 +14,7 @@ from tvpipe.readers.common import ByteRanges, finished_part, from_planes, on_dis
 from tvpipe.readers.contract import Reader, ReadOptions, Stored, magic
 from tvpipe.readers.microscopes.nd2.frames import (
     MAGIC,
+    MOST_COMPONENTS,
     Chunks,
     Frames,
     LegacyFrames,
@@ -24,7 +25,6 @@ from tvpipe.readers.microscopes.nd2.notes import metadata_of
 from tvpipe.storage import Location
 
 _MOST_FRAMES = 2**26
-_MOST_COMPONENTS = 4096
 _PRIMARIES = {"red": "FF0000", "green": "00FF00", "blue": "0000FF"}
 
 
@@ -35,7 +35,7 @@ class _Channels:
         channels, total = reader.metadata.channels or (), reader.attributes.componentCount
         looks = [(c.channel.name, bytes(c.channel.color[:3]).hex().upper()) for c in channels]
         listed = looks or [("", "FFFFFF")]
-        if total > _MOST_COMPONENTS:
+        if total > MOST_COMPONENTS:
             raise unsupported(f"it has {total} components a pixel")
         counts = [each.volume.componentCount for each in channels]
         counts = counts if sum(counts) == total else [total // len(listed)] * len(listed)
