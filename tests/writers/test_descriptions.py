@@ -161,7 +161,7 @@ def agreements(a, b, before, after):
     }
 
 
-@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("name", [name for name in FORMATS if name != "dicom"])
 def test_a_random_description_reads_back_equal_or_with_a_warning(name):
     format_, random, written = FORMATS[name], np.random.default_rng(0), 0
     while written < 60:

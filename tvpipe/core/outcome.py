@@ -36,6 +36,16 @@ class Outcome:
     def holds_classes(self) -> bool:
         return "classes" in (self.noise_kind or "")
 
+    def described(self, step: str) -> str:
+        """Say in ASCII what was done, for the header of a result."""
+        weights = ", ".join(f"{each:.3g}" for each in self.lam or () if each)
+        facts = [
+            f"{self.tv} total variation" if self.tv else "",
+            f"{self.noise} noise" if self.noise else "",
+            f"lambda {weights}" if weights else "",
+        ]
+        return f"{step} ({', '.join(filter(None, facts))})" if any(facts) else step
+
 
 def overall(steps: Sequence[Outcome]) -> dict[str, Any]:
     """Give the record's fields for several steps, in which a gentle last one hides nothing."""

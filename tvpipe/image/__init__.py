@@ -12,6 +12,7 @@ from tvpipe.image.metadata import (
     Photometry, Placement, Storage, stated,
 )
 from tvpipe.image.mrc_header import ImodFlag, MrcHeader
+from tvpipe.image.originals import Original, Originals
 from tvpipe.image.own_attributes import Attributes
 from tvpipe.image.part import Part, cropped, parse_part, part_as_text, region_of
 from tvpipe.image.spacing import Spacing, spacing_as_text, with_spacing

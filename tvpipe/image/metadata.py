@@ -58,6 +58,8 @@ class Storage:
     """The file decodes this much of z, y and x at once: a TIFF tile or strip, a Zarr chunk."""
     reading: int = 1
     """It rises for a file that a release reads into other pixels than the one before did."""
+    dicom_step: float | None = None
+    """A DICOM file stores its values in steps of at most this size. Other files have None."""
 
 
 @dataclass(frozen=True)

@@ -79,6 +79,11 @@ def display_range(info: ImageInfo, pictures: Sequence[np.ndarray]) -> dict[str, 
     span = [float(known.min()), float(known.max())]
     if info.dtype == "uint8" and info.rgb:
         return {"contrast": list(info.limits), "span": list(info.limits)}
+    first = info.channels[0]
+    if first.display_range and first.calibration and first.calibration.unit == "HU":
+        # Air and bone span a CT, and only the file's window parts the soft tissues between them.
+        low, high = first.display_range
+        return {"contrast": [low, high], "span": [min(span[0], low), max(span[1], high)]}
     low, high = np.percentile(known, (0.1, 99.9)).tolist()
     return {"contrast": [low, high] if high > low else span, "span": span}
 

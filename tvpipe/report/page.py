@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tvpipe import outputs
 from tvpipe.batch.planning import describe, opened
 from tvpipe.core import TvpipeError, digest, is_version_in, kind_of
 from tvpipe.image import Source
@@ -25,7 +26,7 @@ from tvpipe.tiles import Review
 
 _MOST_EMBEDDED = 16
 """Up to this many images, the page is one file that can be mailed."""
-_LAYOUT = 2
+_LAYOUT = 3
 """This is the version of the files of details. Those of another are made again."""
 _ASSET = re.compile(r"([0-9a-f]{20})(?:\.js|_([\d.e+-]*)\.jpg)")
 """A thumbnail's name holds the figure by which it ranks, so that a listing gives them all."""
@@ -86,7 +87,9 @@ def _details(folder: OutputFolder, shown: _Shown) -> _Details:
     try:
         source = opened(shown.found, version, record["settings"])
         source = replace(source, series=record["series"] or 0)
-        result = ImageFile(folder.root / str(record["output"]), shown.key, role="result")
+        path = folder.root / str(record["output"])
+        first, *others = outputs.kind_of(path).images_in(path)
+        result = ImageFile(first, shown.key, role="result", members=tuple(f.path for f in others))
         pictures = Pictures(record, source, result, _review(folder, record, source))
         facts["scene"] = pictures.scene()
         return _Details(facts, pictures.thumbnail(), pictures.assumed())

@@ -20,8 +20,10 @@ if TYPE_CHECKING:
 
 RecipeLike = PathName | Mapping[str, Any]
 FormatName = Literal[
-    "ome-zarr", "ome-zarr-0.4", "ome-tiff", "geotiff", "tiff", "png", "jpeg", "nifti", "mrc", "same"
-]
+    "ome-zarr", "ome-zarr-0.4", "ome-tiff", "geotiff", "tiff", "png", "jpeg", "nifti", "mrc",
+    "dicom", "same",
+]  # fmt: skip
+_OTHER_NAMES = {"jpg": "jpeg", "tif": "tiff", "cog": "geotiff", "dcm": "dicom"}
 
 
 def _as_text(kind: str, value: Any) -> str:
@@ -32,7 +34,7 @@ def _as_text(kind: str, value: Any) -> str:
 
 
 def _by_main_name(value: Any) -> Any:
-    return {"jpg": "jpeg", "tif": "tiff", "cog": "geotiff"}.get(str(value).strip().lower(), value)
+    return _OTHER_NAMES.get(str(value).strip().lower(), value)
 
 
 _NOT_COMPUTATION = {"inputs", "output", "overwrite", "steps"}
@@ -103,6 +105,10 @@ class Recipe(Settings):
             found.append(
                 f"format {self.format} cannot hold float32: use tiff, ome-tiff or ome-zarr"
             )
+        if self.format == "dicom" and self.dtype == "float32":
+            found.append("format dicom stores values as its input does: for float32, use nifti")
+        if self.format == "dicom" and self.axes:
+            found.append("format dicom keeps its input's axes: leave out axes, or use nifti")
         if self.quality and self.format not in ("jpeg", "same"):
             found.append(f"quality is for format jpeg, not {self.format}")
         if self.keep_names and self.format != "same":
@@ -124,9 +130,11 @@ class Recipe(Settings):
 
     def result_info(self, image: ImageInfo) -> ImageInfo:
         """Describe what the last step leaves. A label image is only ever copied."""
+        # To round to whole numbers, and then to DICOM's steps, could miss the nearest step.
+        is_stepped = self.format == "dicom" and image.storage.dicom_step != 1
         if image.labels is None:
             for step in self.steps:
-                image = step.result_info(image, as_float=self.dtype == "float32")
+                image = step.result_info(image, as_float=is_stepped or self.dtype == "float32")
         return image
 
 

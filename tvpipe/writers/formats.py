@@ -10,23 +10,14 @@ from typing import IO
 from tvpipe.core import printable
 from tvpipe.image import ImageInfo, Shape
 from tvpipe.storage import Location
-from tvpipe.writers import jpeg, mrc, nifti, nifti_length, ome_zarr, png
+from tvpipe.writers import dicom, jpeg, mrc, nifti, nifti_length, ome_zarr, png
 from tvpipe.writers.checks import reading
 from tvpipe.writers.gzipped import is_gzipped, plain_content, repack
 from tvpipe.writers.level import Tiles
 from tvpipe.writers.losses import Trait, traits_of
+from tvpipe.writers.options import WriteOptions, numbered_name
 from tvpipe.writers.pyramid import Pyramid
 from tvpipe.writers.tiff import Tiff, check_tiff, geotiff, imagej, ome
-
-
-@dataclass(frozen=True)
-class WriteOptions:
-    """A format is told this of a result, beside its pixels and their description."""
-
-    name: str
-    """The result will have this file name, once it is published."""
-    quality: int | None = None
-    """It is for a lossy format."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +60,7 @@ class Format:
         return self.is_store or self.tiles is not None
 
     def part_name(self, number: int) -> str:
-        return f"{number:05}{self.part_suffix}"
+        return numbered_name(number, self.part_suffix)
 
     def pyramid(self, target: Location, scratch: Location, info: ImageInfo, tile: Shape) -> Pyramid:
         location, is_scratch = (target, False) if self.is_store else (scratch, True)
@@ -145,6 +136,15 @@ _FORMATS = (
     _one_file("mrc", mrc, *_MRC, *(f"{each}.gz" for each in _MRC)),
     _one_file("png", png, ".png"),
     _one_file("jpeg", jpeg, ".jpg", ".jpeg", ".jpe"),
+    Format(
+        "dicom",
+        ".dicom",
+        dicom.drops,
+        dicom.objection,
+        export=dicom.export,
+        check=dicom.check,
+        part_suffix=dicom.SUFFIX,
+    ),
 )
 FORMATS = {each.name: each for each in _FORMATS}
 
@@ -179,4 +179,4 @@ def format_for(name: str, info: ImageInfo) -> Format:
 
 
 def for_floats(format_: Format) -> Format:
-    return FORMATS["ome-zarr"] if format_.name in ("png", "jpeg") else format_
+    return FORMATS["ome-zarr"] if format_.name in ("png", "jpeg", "dicom") else format_

@@ -153,14 +153,23 @@ class ImageStages:
                 yield [Task(piece) for piece in pieces]
             yield [Task(publish_ome_zarr, sink, name)]
 
-    def _finish(self, kind: str, pyramid: Pyramid, classes: bool) -> Stages[dict[str, Tally]]:
-        format_ = self.formats[kind]
+    def _finish(
+        self, kind: str, pyramid: Pyramid, outcomes: list[Outcome]
+    ) -> Stages[dict[str, Tally]]:
+        format_, classes = self.formats[kind], bool(outcomes) and outcomes[-1].holds_classes
         if format_.is_store:
             yield from self._copy_labels(pyramid)
         for pieces in (*pyramid.remaining_levels(classes), format_.preparations(pyramid)):
             yield [Task(piece) for piece in pieces]
         path, place = self.draft.paths[kind], self.draft.place(kind)
-        options = WriteOptions(path.rpartition("/")[2], self.setup.recipe.quality)
+        steps = [step.name for step in self.setup.recipe.steps]
+        options = WriteOptions(
+            path.rpartition("/")[2],
+            self.setup.recipe.quality,
+            ", ".join(steps),
+            "; ".join(each.described(step) for step, each in zip(steps, outcomes, strict=False)),
+            self.image.originals,
+        )
         finish = partial(format_.finish, pyramid, place, options)
         yield [Task(_finish, finish, {pyramid.location, place} if self.draft.watch else set())]
         return {path: (yield from examine(place, checksum=place.is_local))}
@@ -179,7 +188,7 @@ class ImageStages:
         info = residual_info(result.info)
         sink, tiling = self._pyramid("residual", info, result.tile), Tiling(info.shape, result.tile)
         yield [Task(subtract, source, result, sink, core) for core in tiling.cores()]
-        return (yield from self._finish("residual", sink, classes=False))
+        return (yield from self._finish("residual", sink, []))
 
     def stages(self, tiles: list[Shape]) -> Stages[tuple[dict[str, Any], dict[str, Tally]]]:
         """Return the image's fields of the manifest, and the tally of each result by its path."""
@@ -189,7 +198,7 @@ class ImageStages:
         result = sinks[-1]
         scores = yield from self._scores(result)
         tallies = (yield from self._residual(source, result)) if self.setup.recipe.residual else {}
-        tallies |= yield from self._finish("output", result, classes=outcomes[-1].holds_classes)
+        tallies |= yield from self._finish("output", result, outcomes)
 
         info, reported = result.info, overall(outcomes)
         warnings = [*self.image.info.warnings, *volume_warnings(self.setup.recipe, info)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from tvpipe.readers.dicom.geometry import geometry_of
 from tvpipe.readers.dicom.header import CSA_TAGS, Header
 from tvpipe.readers.dicom.kinds import Kind, kinds_of
 from tvpipe.readers.dicom.order import numbering, volumes_of
+from tvpipe.readers.dicom.originals import originals_in, stored_step
 from tvpipe.readers.dicom.pixels import Pixels
 from tvpipe.readers.dicom.slides import slides_in
 from tvpipe.readers.dicom.timing import with_timing
@@ -56,9 +58,13 @@ def _volume(slices: places.Slices, warnings: list[str], location: Location) -> S
     # Until job state 4, frames were ordered by their numbers alone.
     reading = 1 if all(each == sorted(each, key=numbering) for each in slices) else 2
     storage = Storage(native, windowed=False, by_plane=True, reading=reading)
+    storage = replace(storage, dicom_step=stored_step(frames))
     metadata = with_values(replace(metadata, bits=bits, storage=storage), frames)
     plane = (*frames[0].plane, frames[0].pixels.sample().size)
-    return from_planes({"t": len(slices[0]), "z": len(slices)}, plane, dtype, read_plane, metadata)
+    stored = from_planes(
+        {"t": len(slices[0]), "z": len(slices)}, plane, dtype, read_plane, metadata
+    )
+    return replace(stored, originals=partial(originals_in, slices))
 
 
 def _volumes(kind: Kind, location: Location) -> Iterator[Stored]:

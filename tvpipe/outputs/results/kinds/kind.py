@@ -23,6 +23,10 @@ class Kind(ABC):
     def is_folder(self) -> bool:
         return bool(self.seal)
 
+    def images_in(self, result: Location) -> list[Location]:
+        """List what a reader opens: the result itself, unless it is a series of files."""
+        return [result]
+
     def is_own(self, path: str) -> bool:
         """Say whether a file below a folder has a name that tvpipe writes there."""
         return False

@@ -22,6 +22,9 @@ class NumberedFiles(Kind):
     def is_own(self, path: str) -> bool:
         return bool(re.fullmatch(r"[0-9]{5,}" + re.escape(self.format.part_suffix), path))
 
+    def images_in(self, result: Location) -> list[Location]:
+        return [result / name for name in sorted(self._sizes(result)) or self.seal]
+
     def is_published(self, result: Location) -> bool:
         return (result / self.seal[0]).exists()
 
