@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pyproj
 import pytest
 import rasterio
 import rasterio.shutil
@@ -202,6 +203,71 @@ def test_xarray_reads_the_same_kelvins_and_gaps(version, dtype, fill):
     with rasterio.open(next(Path("map").glob("*.tif"))) as result:
         assert (result.crs, result.transform) == (PLACE["crs"], PLACE["transform"])
         assert (result.scales, result.descriptions) == ((0.01,) * 2, ("4", "8"))
+
+
+def write_zarr_map(attributes):
+    coordinates = {"y": 40 - 0.5 * np.arange(20), "x": 10 + 0.5 * np.arange(20)}
+    array = xr.DataArray(np.eye(20, dtype="f4"), coordinates, attrs=attributes)
+    array.to_dataset(name="h").to_zarr("a.zarr", consolidated=False)
+
+
+def system_in(path):
+    with rasterio.open(path) as file:
+        return pyproj.CRS(file.crs.to_wkt(version="WKT2_2019"))
+
+
+@pytest.mark.parametrize("form", ["name", "WKT1_GDAL", "WKT2_2019"])
+@pytest.mark.parametrize(
+    ("name", "unit"),
+    [
+        *(("EPSG:4547", "meter"), ("EPSG:7844", None), ("EPSG:2263", "foot")),
+        *(("EPSG:9518", None), ("EPSG:7415", "meter"), ("EPSG:25832+7837", "meter")),
+        *(("ESRI:54009", "meter"), ("+proj=laea +lat_0=3 +lon_0=4 +datum=WGS84", "meter")),
+    ],
+)
+def test_a_system_is_what_proj_says_and_keeps_its_heights(name, unit, form):
+    system = pyproj.CRS(name)
+    write_zarr_map({"proj:code": name} if form == "name" else {"crs_wkt": system.to_wkt(form)})
+    assert opened("a.zarr").info.placement.units.get("x") == unit
+    [record] = job("a.zarr", "out", format="geotiff", lam=9).values()
+    assert not [text for text in record["warnings"] if "dropped" in text]
+    assert system_in(f"out/{record['output']}").equals(system, ignore_axis_order=True)
+
+
+@pytest.mark.parametrize("name", ["EPSG:7415", "EPSG:25832+7837", "EPSG:4979", "EPSG:2263"])
+def test_a_geotiffs_system_is_whole_in_zarr_and_back(name):
+    write("a.tif", np.eye(20, dtype="u1")[None], crs=name, transform=PLACE["transform"])
+    [record] = job("a.tif", "out", lam=9).values()
+    assert not [text for text in record["warnings"] if "dropped" in text]
+    stated = zarr.open_array("out/a.tif.ome.zarr/0").attrs
+    for text in filter(None, map(stated.get, ("proj:code", "crs_wkt"))):
+        assert pyproj.CRS(text).equals(name)
+    assert (opened("a.tif").info.placement.units.get("x") == "foot") == (name == "EPSG:2263")
+    write_zarr_map({key: stated[key] for key in ("proj:code", "crs_wkt") if key in stated})
+    [result] = job("a.zarr", "back", format="geotiff", lam=9)
+    assert system_in(f"back/{result}").equals(name)
+
+
+@pytest.mark.parametrize("system", [{"proj:code": "EPSG:4001999"}, {"crs_wkt": 'PROJCS["a",GEO'}])
+def test_a_system_that_proj_does_not_know_is_passed_on_or_named_as_dropped(system):
+    write_zarr_map(system)
+    [record] = job("a.zarr", "out", format="geotiff", lam=9).values()
+    assert any("dropped the georeferencing" in text for text in record["warnings"])
+    with rasterio.open(f"out/{record['output']}") as result:
+        assert (result.crs, result.transform.a) == (None, 0.5)
+    [name] = job("a.zarr", "zarr", lam=9)
+    assert system.items() <= dict(zarr.open_array(f"zarr/{name}/0").attrs).items()
+
+
+@pytest.mark.parametrize("text", ["", "Projection UTM\nZone 10\n", 'PROJCS["cut",GEOGCS[', "foo"])
+def test_a_prj_file_that_cannot_be_read_is_warned_of(text):
+    tifffile.imwrite("a.tif", np.eye(20, dtype="u1"))
+    Path("a.tfw").write_text("2\n0\n0\n-2\n400001\n5000001\n")
+    Path("a.prj").write_text(text)
+    [record] = job("a.tif", "out", format="geotiff", lam=9).values()
+    assert any(".prj file beside it cannot be read" in each for each in record["warnings"])
+    with rasterio.open("out/a.tif.tif") as result:
+        assert (result.crs, result.transform.c) == (None, 400000)
 
 
 def test_xarray_takes_no_zero_for_a_gap():

@@ -7,7 +7,16 @@ import typer
 
 from tvpipe.batch import fork_server
 from tvpipe.cli.errors import plain_errors
-from tvpipe.cli.flags import CONFIG, OUTPUT, Folder, Inputs, RecipeFile, job_options, with_flags
+from tvpipe.cli.flags import (
+    CONFIG,
+    OUTPUT,
+    READS,
+    Folder,
+    Inputs,
+    RecipeFile,
+    job_options,
+    with_flags,
+)
 from tvpipe.cli.help import Command, Group
 from tvpipe.core import __version__
 from tvpipe.settings import FILES, Option, Site, options_of
@@ -34,9 +43,12 @@ _VERSION = typer.Option(
 )
 
 
-@app.callback()
+_PURPOSE = "Total variation denoising and inpainting for image archives and gigapixel scans."
+
+
+@app.callback(help=f"{_PURPOSE} {READS}")
 def _root(version: Annotated[bool, _VERSION] = False) -> None:
-    """Total variation denoising and inpainting for image archives and gigapixel scans."""
+    """Typer hangs the options that belong to no command on this."""
 
 
 def _command(options: Mapping[str, Option], **naming: Any) -> Callable[[Any], Any]:

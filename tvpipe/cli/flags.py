@@ -9,12 +9,15 @@ from typing import Annotated, Any
 
 import typer
 
+from tvpipe.core import READ_FORMATS, in_words
 from tvpipe.settings import FILES, WHERE, Option, Site, options_of
 from tvpipe.steps import Recipe, Step
 
+READS = f"It reads {in_words(READ_FORMATS)}."
+_INPUTS = f"Files, folders, globs or URLs. {READS}"
 Inputs = Annotated[
     list[str] | None,
-    typer.Argument(metavar="INPUT...", help="Files, folders, globs or URLs.", show_default=False),
+    typer.Argument(metavar="INPUT...", help=_INPUTS, show_default=False),
 ]
 RecipeFile = Annotated[
     str, typer.Argument(metavar="RECIPE.yaml", help="The steps and their options.")

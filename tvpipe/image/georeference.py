@@ -4,14 +4,21 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from math import isclose
 from typing import Any
 
+from tvpipe.image.coordinate_system import System, compound, system_of, unit_of
 from tvpipe.image.tiff_directory import Directory, Entry, Tag, entries
 
 PLACING_TAGS = (Tag.PIXEL_SCALE, Tag.TIE_POINTS, Tag.TRANSFORMATION)
 _USER_DEFINED = 32767
 """A GeoTIFF key has this value where no EPSG code applies."""
-_UNITS = {9001: "meter", 9002: "foot", 9003: "foot", 9036: "kilometer"}
+_METRE = 9001
+_UNITS = {_METRE: 1.0, 9002: 0.3048, 9003: 1200 / 3937, 9036: 1000.0}
+"""These are the lengths in metres of EPSG's units."""
+_PROJECTED, _GEOGRAPHIC = 1, 2
+"""These are a GeoTIFF's model types."""
+_EPSG_NAME = re.compile(r"(?i)(?:.*/|urn:ogc:def:crs:|\+init=)?EPSG(?::[\d.]*:|:|/0/)(\d{1,9})")
 
 
 class _Key(IntEnum):
@@ -22,6 +29,7 @@ class _Key(IntEnum):
     PROJECTED_CITATION = 3073
     LINEAR_UNIT = 3076
     VERTICAL_SYSTEM = 4096
+    VERTICAL_UNIT = 4099
 
 
 @dataclass(frozen=True)
@@ -48,13 +56,30 @@ class Georeference:
         place = cls(_transform(tags, is_point=keys.get(_Key.RASTER_TYPE) == 2), tags=kept)
         if text := re.search(r"ESRI PE String = ([^|]*)", str(tags.get(Tag.GEO_TEXT, ""))):
             return place.with_system(text[1])
-        model = keys.get(_Key.MODEL_TYPE, 1 if _Key.PROJECTED_SYSTEM in keys else 2)
-        in_degrees = model == 2 and bool(keys)
+        return place._with_keys(keys) if keys else place
+
+    def _with_keys(self, keys: Mapping[int, int]) -> "Georeference":
+        usual = _PROJECTED if _Key.PROJECTED_SYSTEM in keys else _GEOGRAPHIC
+        in_degrees = keys.get(_Key.MODEL_TYPE, usual) == _GEOGRAPHIC
         code = keys.get(_Key.GEOGRAPHIC_SYSTEM if in_degrees else _Key.PROJECTED_SYSTEM, 0)
-        # Most projected systems are in metres, and their files may leave that unsaid.
-        unit = _UNITS.get(keys.get(_Key.LINEAR_UNIT, 9001)) if keys and not in_degrees else None
         epsg = code if 0 < code < _USER_DEFINED else None
-        return replace(place, epsg=epsg, in_degrees=in_degrees, unit=unit)
+        system = system_of(f"EPSG:{epsg}") if epsg else None
+        metres = system.metres if system else None
+        if not in_degrees and (_Key.LINEAR_UNIT in keys or not epsg):
+            # GDAL takes a system of parameters that names no unit to be in metres.
+            stated = _UNITS.get(keys.get(_Key.LINEAR_UNIT, _METRE))
+            if stated and metres and not isclose(stated, metres):
+                # The file's unit wins, so this is no longer the system that the code names.
+                epsg = None
+            metres = stated
+        place = replace(self, epsg=epsg, in_degrees=in_degrees, unit=unit_of(metres))
+        if epsg and (heights := keys.get(_Key.VERTICAL_SYSTEM)):
+            height_unit = (
+                _UNITS.get(keys[_Key.VERTICAL_UNIT], 0) if _Key.VERTICAL_UNIT in keys else None
+            )
+            if whole := compound(epsg, heights, height_unit):
+                return replace(place, epsg=whole.epsg, wkt=whole.wkt)
+        return place
 
     def to_tags(self) -> Directory:
         tags: Directory = {code: Entry.of(kind, value) for code, kind, value in self.tags}
@@ -71,44 +96,63 @@ class Georeference:
             return tags | entries({Tag.PIXEL_SCALE: (a, -d, 0), Tag.TIE_POINTS: (0, 0, 0, x, y, 0)})
         return tags | entries({Tag.TRANSFORMATION: (a, b, 0, x, c, d, 0, y, *[0] * 7, 1)})
 
+    @property
+    def system(self) -> System | None:
+        """Return what PROJ makes of its code or text, or None if it knows neither."""
+        coded = system_of(f"EPSG:{self.epsg}") if self.epsg else None
+        written = system_of(self.wkt) if self.wkt else None
+        # Some files give the code of the map alone, and its heights only in the text.
+        return written if written and written.has_heights else coded or written
+
     def _system_tags(self) -> Directory:
         """Name the coordinate system. A key is its number, a tag or 0, a count, and a value."""
-        if self.epsg and self.epsg < _USER_DEFINED:
-            tags, model = Directory(), 2 if self.in_degrees else 1
-            key = _Key.GEOGRAPHIC_SYSTEM if self.in_degrees else _Key.PROJECTED_SYSTEM
-            system = (key, 0, 1, self.epsg)
-        elif self.wkt:
-            # GeoTIFF has no key for well-known text, but GDAL and ESRI's programs read it here.
-            text = f"ESRI PE String = {self.wkt.replace('|', ' ')}|"
-            tags, model = entries({Tag.GEO_TEXT: text}), _USER_DEFINED
-            system = (_Key.PROJECTED_CITATION, Tag.GEO_TEXT, len(text.encode()), 0)
-        else:
+        if (system := self.system) is None:
             return {}
-        keys = [(_Key.MODEL_TYPE, 0, 1, model), (_Key.RASTER_TYPE, 0, 1, 1), system]
-        return tags | entries({Tag.GEO_KEYS: [(1, 1, 0, len(keys)), *keys]})
+        tags, revision = Directory(), 0
+        if system.codes and max(system.codes) < _USER_DEFINED:
+            model = _GEOGRAPHIC if system.is_geographic else _PROJECTED
+            key = _Key.GEOGRAPHIC_SYSTEM if system.is_geographic else _Key.PROJECTED_SYSTEM
+            parts = zip((key, _Key.VERTICAL_SYSTEM), system.codes, strict=False)
+            named = [(part, 0, 1, code) for part, code in parts]
+            # GDAL heeds the heights only from GeoTIFF 1.1 on.
+            revision = int(system.has_heights)
+        else:
+            # GeoTIFF has no key for well-known text, but GDAL and ESRI's programs read it here.
+            text = f"ESRI PE String = {system.wkt.replace('|', ' ')}|"
+            tags, model = entries({Tag.GEO_TEXT: text}), _USER_DEFINED
+            named = [(_Key.PROJECTED_CITATION, Tag.GEO_TEXT, len(text.encode()), 0)]
+        keys = [(_Key.MODEL_TYPE, 0, 1, model), (_Key.RASTER_TYPE, 0, 1, 1), *named]
+        return tags | entries({Tag.GEO_KEYS: [(1, 1, revision, len(keys)), *keys]})
 
     def with_system(self, text: str) -> "Georeference":
-        """Set the coordinate system from well-known text, or from a name such as EPSG:32632."""
+        """Set the coordinate system from well-known text, or from a name such as EPSG:32632.
+
+        A code or text that PROJ does not know is kept as it is, and nothing is concluded from it.
+        """
         text = text.strip()
-        if named := re.fullmatch(r"(?i)(?:.*/)?EPSG(?::+|/0/)(\d+)", text):
-            # EPSG's geographic systems have these codes, with few exceptions.
-            in_degrees = 4000 <= int(named[1]) < 5000
-            unit = None if in_degrees else "meter"
-            return replace(self, epsg=int(named[1]), in_degrees=in_degrees, unit=unit)
-        if "[" not in text:
-            return self
-        code = re.search(r'(?:AUTHORITY|ID)\["EPSG",\s*"?(\d+)"?\]\s*\]$', text)
-        epsg = int(code[1]) if code else None
-        in_degrees = bool(re.match(r"GEO(GCS|GCRS|DCRS)", text))
-        metres = round([1.0, *map(float, re.findall(r'UNIT\["[^"]*",\s*(\d[\d.]*)', text))][-1], 3)
-        unit = None if in_degrees else {1: "meter", 0.305: "foot", 1000: "kilometer"}.get(metres)
-        return replace(self, epsg=epsg, wkt=text, in_degrees=in_degrees, unit=unit)
+        if named := _EPSG_NAME.fullmatch(text):
+            epsg = int(named[1])
+            return replace(self, epsg=epsg)._measured_by(system_of(f"EPSG:{epsg}"))
+        if system := system_of(text):
+            return replace(self, epsg=system.epsg, wkt=system.wkt)._measured_by(system)
+        return replace(self, epsg=None, wkt=text)._measured_by(None) if "[" in text else self
+
+    def _measured_by(self, system: System | None) -> "Georeference":
+        in_degrees = system is not None and system.is_geographic
+        return replace(self, in_degrees=in_degrees, unit=unit_of(system.metres if system else None))
+
+    @property
+    def fits_tags(self) -> bool:
+        """Say whether `to_tags` can state its coordinate system."""
+        has_keys = any(tag[0] == Tag.GEO_KEYS for tag in self.tags)
+        return has_keys or not (self.epsg or self.wkt) or self.system is not None
 
     @property
     def is_portable(self) -> bool:
         """Say whether it is complete without its GeoTIFF tags."""
         tags = {code: value for code, _, value in self.tags}
-        if Tag.RPC in tags or _Key.VERTICAL_SYSTEM in tags.get(Tag.GEO_KEYS, ())[4::4]:
+        has_heights = _Key.VERTICAL_SYSTEM in tags.get(Tag.GEO_KEYS, ())[4::4]
+        if Tag.RPC in tags or (has_heights and not self.wkt):
             return False
         has_system = self.epsg or self.wkt or Tag.GEO_KEYS not in tags
         return bool(has_system and (self.transform or Tag.TIE_POINTS not in tags))

@@ -34,8 +34,11 @@ _SPELLINGS = {
     **{name: name for name in SYMBOLS},
     **{symbol.lower(): name for name, symbol in SYMBOLS.items()},
     **dict.fromkeys(("um", "μm", "\\u00b5m", "micron"), "micrometer"),
-    "sec": "second",
+    **dict.fromkeys(("us", "μs", "\\u00b5s", "usec", "µsec", "μsec"), "microsecond"),
+    "nsec": "nanosecond",
     "msec": "millisecond",
+    "sec": "second",
+    "hr": "hour",
 }
 
 

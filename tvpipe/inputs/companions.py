@@ -6,7 +6,7 @@ from tvpipe.core import ImageError
 from tvpipe.inputs.discovery import discover
 from tvpipe.inputs.found import Found
 from tvpipe.inputs.sets import Sets, with_members
-from tvpipe.readers import SUFFIXES, list_sidecars
+from tvpipe.readers import SUFFIXES, list_sidecars, main_file
 from tvpipe.storage import Location
 
 
@@ -24,6 +24,8 @@ class Companions:
     def __init__(self, role: str, location: Location, sets: Sets) -> None:
         self.role, self.location = role, location
         found = discover([location])
+        # A pair is known by its header, whichever half was named.
+        self.main_file = location if found.problems else main_file(location)
         self.problems = [f"{role} {problem}" for problem in found.problems]
         listed = cache(list_sidecars)
         self.images, _ = sets.group([with_members(each, listed) for each in found.images], ())
@@ -34,7 +36,7 @@ class Companions:
     def match(self, found: Found) -> Found:
         name, parts = found.name, str(found.location).split("/")
         only = self.images[0] if len(self.images) == 1 else None
-        if only and (only.location == self.location or (only.is_stack and found.members)):
+        if only and (only.location == self.main_file or (only.is_stack and found.members)):
             return only
         # Try its own name first, and then ever longer ends of its path, from the file name on.
         stems = map(_stem, [name, *("/".join(parts[-n:]) for n in range(1, len(parts)))])

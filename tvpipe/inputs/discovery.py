@@ -12,12 +12,22 @@ from typing import Any
 from tvpipe.inputs.found import UNREADABLE, Found, remote_stamp, version_of
 from tvpipe.inputs.listing import Details, child_of, entries_of, matches_of
 from tvpipe.inputs.result_names import owner_of
-from tvpipe.readers import SUFFIXES, reader_by_name, suffix_in
+from tvpipe.readers import (
+    SUFFIXES,
+    Unread,
+    format_by_name,
+    has_telling_suffix,
+    is_pixel_file,
+    main_file,
+    suffix_in,
+)
 from tvpipe.storage import ZARR_MARKERS, Location, ask_storage, guarded, progressed
 
 STATE_FOLDER = ".tvpipe"
 _MOST_KINDS = 12
 _NO_EXTENSION = "with no extension"
+_MOST_MISSES = 32
+"""After this many files of a folder with one unknown suffix, and no image, no more are opened."""
 
 
 @dataclass
@@ -26,12 +36,14 @@ class Discovery:
     images: list[Found] = field(default_factory=list)
     passed_over: Counter[str] = field(default_factory=Counter)
     """It counts the files that are not inputs, by their suffix or by the reason."""
-    installs: dict[str, str] = field(default_factory=dict)
-    """For some of those, it holds the command that would make them readable."""
+    remedies: dict[str, str] = field(default_factory=dict)
+    """For some of those, it says what to install, or how to convert them."""
     problems: list[str] = field(default_factory=list)
     _other_outputs: tuple[str, ...] = ()
     """Other runs have these output folders inside the archive. They may hold originals too."""
     _visited: set[tuple[int, int]] = field(default_factory=set)
+    _misses: dict[tuple[str, str], int | None] = field(default_factory=dict)
+    """It counts those files by folder and suffix, and holds None once one had a known format."""
 
     @property
     def skipped(self) -> int:
@@ -41,19 +53,38 @@ class Discovery:
         counts = (f"{count} {kind}" for kind, count in self.passed_over.most_common(_MOST_KINDS))
         more = ", …" if len(self.passed_over) > _MOST_KINDS else ""
         lines = [f"Skipped: {', '.join(counts)}{more}"] if self.skipped else []
-        lines += (f"To read the {kind} files: {how}" for kind, how in self.installs.items())
+        lines += (f"To read the {kind} files: {how}" for kind, how in self.remedies.items())
         return lines
 
     def _is_image(self, location: Location) -> bool:
-        ask = partial(reader_by_name, location)
-        reader = None if _is_special(location) else ask_storage(location, ask)
-        if reader and reader.is_installed:
+        suffix = suffix_in(location.name)
+        misses = self._misses.get(key := (location.parent.path, suffix), 0)
+        may_open = has_telling_suffix(location.name) or (misses or 0) < _MOST_MISSES
+        ask = partial(format_by_name, location, may_open)
+        format_ = None if _is_special(location) else ask_storage(location, ask)
+        self._misses[key] = None if format_ or misses is None else misses + 1
+        if format_ is None:
+            kind = suffix or _NO_EXTENSION
+        elif isinstance(format_, Unread):
+            kind = format_.name
+            self.remedies[kind] = f"convert them {format_.conversion}"
+        elif format_.extra and not format_.is_installed:
+            kind = suffix if suffix in SUFFIXES else format_.name
+            self.remedies[kind] = format_.extra.command
+        else:
             return True
-        kind = suffix_in(location.name) or (reader.name if reader else _NO_EXTENSION)
         self.passed_over[kind] += 1
-        if reader and reader.extra:
-            self.installs[kind] = reader.extra.command
         return False
+
+    def _visit_file(self, file: Location, name: str, named: bool, known: Details | None) -> None:
+        if is_pixel_file(file.name):
+            # A pair is found twice, and both times as its header.
+            main = ask_storage(file, partial(main_file, file))
+            if main != file:
+                file, name, known = main, name.removesuffix(file.name) + main.name, None
+        if named or self._is_image(file):
+            version = remote_stamp(known) if known else version_of(file)
+            self.images.append(Found(file, name, version))
 
     def add(self, location: Location) -> None:
         """Add a path or a pattern. One that exists is never a pattern: names may hold brackets."""
@@ -102,9 +133,7 @@ class Discovery:
         elif not (
             known["type"] == "directory" if known else ask_storage(location, location.is_dir)
         ):
-            if named or self._is_image(location):
-                version = remote_stamp(known) if known else version_of(location)
-                self.images.append(Found(location, name or location.name, version))
+            self._visit_file(location, name or location.name, named, known)
         elif named or self.output is None or _real(location) != _real(self.output):
             self._visit_folder(location, name)
 
@@ -133,7 +162,7 @@ class Discovery:
             progressed()
             child = child_of(folder, entry, known)
             self._visit(child, f"{name}/{entry}" if name else entry, known=known)
-        if self.passed_over[_NO_EXTENSION]:
+        if self.passed_over:
             self._add_damaged_slices(folder, name, entries, self.images[before:])
 
     def _add_damaged_slices(
@@ -141,14 +170,14 @@ class Discovery:
     ) -> None:
         """Add files that are numbered like the DICOM files beside them, so that they fail."""
         own = {each.location.name for each in found if each.location.parent == folder}
-        patterns = {re.sub(r"\d+", "0", each) for each in own if not suffix_in(each)}
+        patterns = {re.sub(r"\d+", "0", each) for each in own if suffix_in(each) not in SUFFIXES}
         if not patterns:
             return
         for entry in entries:
             file = folder / entry
             is_slice = entry not in own and re.sub(r"\d+", "0", entry) in patterns
             if is_slice and not (file.is_dir() or _is_special(file)):
-                self.passed_over -= Counter([_NO_EXTENSION])
+                self.passed_over -= Counter([suffix_in(entry) or _NO_EXTENSION])
                 self._visit(file, f"{name}/{entry}" if name else entry, named=True)
 
 

@@ -61,10 +61,17 @@ def _may_be_in_series(file: Found) -> bool:
     return not file.is_folder and readers.may_be_in_series(file.location)
 
 
+def _stands_alone(file: Found) -> bool:
+    """Say whether its other files are only its own, so that it can be a slice of a stack."""
+    return all(readers.is_sidecar(path) or readers.is_pixel_file(path) for path in file.members)
+
+
 def _as_one_input(files: Sequence[Found], known: Collection[str], is_stack: bool) -> Found:
     """Put files under the one that stood for them before, or else under the first."""
     head = next((file for file in files if file.location.path in known), files[0])
-    members = Paths((*(f.location.path for f in files if f is not head), *files[0].members))
+    others = (file.location.path for file in files if file is not head)
+    halves = (path for file in files[1:] for path in file.members if readers.is_pixel_file(path))
+    members = Paths((*others, *files[0].members, *halves))
     version = version_of(head.location, members)
     return Found(head.location, head.name, version, members, is_stack=is_stack)
 
@@ -119,7 +126,7 @@ class Sets:
                 others.append(file)
         for file in files:
             is_plain = not (file.is_folder or _may_be_in_series(file))
-            if self.stack and is_plain and all(map(readers.is_sidecar, file.members)):
+            if self.stack and is_plain and _stands_alone(file):
                 numbered.setdefault(file.location.parent.path, []).append(file)
 
         sets = [_as_one_input(each, known, False) for each in series.values() if len(each) > 1]

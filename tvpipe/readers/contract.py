@@ -56,7 +56,7 @@ class Reader:
     open_series: Callable[[Location, ReadOptions], list[Stored]]
     extra: extras.Extra | None = None
     shared_suffixes: tuple[str, ...] = ()
-    """Other kinds of file have these too, so the content decides. "" stands for no suffix."""
+    """Other kinds of file have these too, so the content decides. "" is no known suffix."""
     linked_files: Callable[[Location], tuple[str, ...]] | None = None
     """It lists the other files that hold a file's pixels, or none if the file cannot be read."""
     series_key: Callable[[Location], str | None] | None = None

@@ -12,6 +12,7 @@ from tvpipe.core import ImageError
 from tvpipe.image import ImageInfo, Part, Region, Shape, Spacing, cropped, region_of, with_spacing
 from tvpipe.readers import zarr
 from tvpipe.readers.contract import ReadOptions, Stored
+from tvpipe.readers.nifti import is_pixel_file, main_file
 from tvpipe.readers.registry import reader_by_content
 from tvpipe.readers.sidecars import is_sidecar, with_sidecars
 from tvpipe.readers.stack import Stack
@@ -24,9 +25,11 @@ T = TypeVar("T")
 def _series_in(location: Location, options: ReadOptions) -> list[Stored]:
     if location.is_dir():
         return zarr.open_series(location)
+    location = main_file(location)
     own = tuple(path for path in options.members if not is_sidecar(path))
     with sharing(), location.open() as file:
-        series = reader_by_content(location).open_series(location, replace(options, members=own))
+        reader = reader_by_content(location, options.dataset)
+        series = reader.open_series(location, replace(options, members=own))
         if getattr(getattr(file, "raw", None), "has_ranges", True):
             return series
     # A working copy saves other processes from downloading the file too.
@@ -58,7 +61,7 @@ def _open(
     if stack is None:
         return _images_in(location, options, axes)
     beside = replace(options, members=tuple(filter(is_sidecar, options.members)))
-    others = [path for path in options.members if path not in beside.members]
+    others = [path for path in options.members if not (is_sidecar(path) or is_pixel_file(path))]
     return [Stack(location, others, stack, lambda file: _images_in(file, beside, axes)[0])]
 
 

@@ -1,23 +1,36 @@
 """The input formats, and what can be asked of a file without opening its pixels."""
 
 import contextlib
-import zlib
 from functools import partial
 
-from tvpipe.core import ImageError
+from tvpipe.core import READ_FORMATS, ImageError, in_words
 from tvpipe.readers import dicom, hdf5, mrc, nifti, npy, photo, tiff
-from tvpipe.readers.common import GZIP
 from tvpipe.readers.contract import Reader
 from tvpipe.readers.microscopes import czi, lif, nd2
+from tvpipe.readers.sidecars import is_sidecar
+from tvpipe.readers.signatures import start_of
+from tvpipe.readers.unread import Unread, unread_by_signature, unread_by_suffix
 from tvpipe.storage import Location, Stuck, blaming_the_file, guarded, sharing
 
-_START = 1024
 # DICOM comes first, since such a file may also start as a TIFF does.
 _MODULES = (dicom, tiff, photo, npy, hdf5, czi, nd2, lif, nifti, mrc)
 _READERS: list[Reader] = [module.READER for module in _MODULES]
 _BY_SUFFIX = {suffix: each for each in _READERS for suffix in each.suffixes}
 _BY_SHARED_SUFFIX = {suffix: each for each in _READERS for suffix in each.shared_suffixes}
 SUFFIXES = (*_BY_SUFFIX, *filter(None, _BY_SHARED_SUFFIX))
+_NO_IMAGES = frozenset(
+    f".{each}"
+    for kinds in (
+        "txt md rst log csv tsv json jsonl xml yaml yml toml ini cfg html htm css js pdf",
+        "doc docx xls xlsx ppt pptx py pyc ipynb m r sh bat exe dll so db sqlite md5 sha256",
+        "bval bvec mat mdoc star tlt rawtlt xf roi geojson shp shx dbf ovr xmp mp4 avi mov",
+        "zip tar tgz gz bz2 xz zst 7z",
+        # A spare or unfinished copy of a slice must not join its series.
+        "bak old orig tmp part partial crdownload",
+    )
+    for each in kinds.split()
+)
+"""In a folder, a file with one of these suffixes is never opened."""
 
 
 def suffix_in(name: str) -> str:
@@ -28,35 +41,59 @@ def suffix_in(name: str) -> str:
     return (suffix_in(stem) if last == "gz" else "") + dot + last
 
 
-def _start_of(location: Location) -> bytes:
-    with location.open() as file:
-        start = file.read(4 * _START)
-    if start.startswith(GZIP):
-        with contextlib.suppress(zlib.error):
-            start = zlib.decompressobj(31).decompress(start, _START)
-    return start
+def has_telling_suffix(name: str) -> bool:
+    """Say whether a format that is read has this suffix. DICOM's is often none at all."""
+    return suffix_in(name) in (*SUFFIXES, "") or nifti.is_pixel_file(name)
 
 
-def reader_by_name(location: Location) -> Reader | None:
-    """Find the reader of a file met in a folder. Open it only if its name leaves that in doubt."""
+def _unread_by_content(location: Location, start: bytes) -> Unread | None:
+    """Bare pixels have no signature, but the header beside them has."""
+    if found := unread_by_signature(start):
+        return found
+    header = nifti.header_beside(location)
+    return unread_by_signature(start_of(header)) if header else None
+
+
+def format_by_name(location: Location, may_open: bool = True) -> Reader | Unread | None:
+    """Find the format of a file met in a folder. Open it only if its name leaves that in doubt."""
     suffix = suffix_in(location.name)
-    if suffix in _BY_SUFFIX:
-        return _BY_SUFFIX[suffix]
+    if named := _BY_SUFFIX.get(suffix) or unread_by_suffix(suffix):
+        return named
+    last = "".join(suffix.rpartition(".")[1:])
+    is_other = last in _NO_IMAGES or is_sidecar(location.name)
+    if not may_open or (is_other and not has_telling_suffix(location.name)):
+        return None
     with contextlib.suppress(OSError):
-        if (reader := _BY_SHARED_SUFFIX.get(suffix)) and reader.recognises(_start_of(location)):
+        start = start_of(location)
+        reader = _BY_SHARED_SUFFIX.get(suffix) or (None if is_other else _BY_SHARED_SUFFIX[""])
+        if reader and reader.recognises(start):
             return reader
+        return _unread_by_content(location, start)
     return None
 
 
-def reader_by_content(location: Location) -> Reader:
-    start, named = _start_of(location), _BY_SUFFIX.get(suffix_in(location.name))
+def _refusal(unread: Unread | None) -> ImageError:
+    if unread is None:
+        formats = in_words(READ_FORMATS, "or")
+        return ImageError(f"it is not an image that tvpipe reads: it is not a {formats} file")
+    cause = f"its format is {unread.name}, which tvpipe does not read"
+    return ImageError(f"{cause}: convert it {unread.conversion}")
+
+
+def reader_by_content(location: Location, dataset: str | None = None) -> Reader:
+    start, suffix = start_of(location), suffix_in(location.name)
     if not start:
         raise ImageError("the file is empty")
+    named = _BY_SUFFIX.get(suffix)
+    reader = next((each for each in (named, *_READERS) if each and each.recognises(start)), None)
+    unread = unread_by_suffix(suffix) or unread_by_signature(start)
+    # Whoever names a dataset knows what the file holds.
+    if unread and (reader is None or (unread.is_disguised and dataset is None)):
+        raise _refusal(unread)
     # Old files of some fields have no signature, or one far from their start.
-    fitting = [each for each in (named, *_READERS) if each and each.recognises(start)]
-    reader = next(iter(fitting), named if named and named.extra else None)
+    reader = reader or (named if named and named.extra else None)
     if reader is None:
-        raise ImageError("it is not a TIFF, PNG, JPEG or any other kind of file that tvpipe reads")
+        raise _refusal(_unread_by_content(location, start))
     if reader.extra and not reader.is_installed:
         need = "needs a library that is not installed"
         raise ImageError(f"reading {reader.name} {need}: {reader.extra.command}")
@@ -65,7 +102,8 @@ def reader_by_content(location: Location) -> Reader:
 
 def linked_files(location: Location) -> tuple[str, ...]:
     """List the other files that a file names as holding its pixels."""
-    reader = _BY_SUFFIX.get(suffix_in(location.name))
+    suffix = suffix_in(location.name)
+    reader = _BY_SUFFIX.get(suffix) or _BY_SHARED_SUFFIX.get(suffix)
     # If the storage is stuck, reading the file will fail too, and say why.
     with contextlib.suppress(Stuck):
         if reader and reader.linked_files:

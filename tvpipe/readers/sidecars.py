@@ -25,6 +25,10 @@ _MORE_THAN_STATISTICS = re.compile(
 _CONTROL_POINTS_LOST = (
     "the control points or RPCs beside it were dropped: put them in the file with gdal_translate"
 )
+_SYSTEM_LOST = (
+    "the coordinate system in the {} file beside it cannot be read, and was dropped: "
+    "write it there as well-known text, as gdalsrsinfo -o wkt1 prints it"
+)
 
 
 def is_sidecar(path: str) -> bool:
@@ -79,11 +83,25 @@ def _from_world(text: str, place: Georeference) -> Georeference:
     return replace(place, unit="meter") if is_unnamed and (abs(x) > 360 or abs(y) > 90) else place
 
 
+def _is_known(system: str) -> bool:
+    return Georeference().with_system(system).system is not None
+
+
+def _from_projection(text: str, place: Georeference, metadata: Metadata) -> Metadata:
+    """Apply a .prj file. The image's own system wins."""
+    if any(tag[0] == Tag.GEO_KEYS for tag in place.tags):
+        return _on_map(metadata, place)
+    if _is_known(text):
+        return _on_map(metadata, place.with_system(text))
+    return metadata.warned(_SYSTEM_LOST.format(_SYSTEM))
+
+
 def _from_auxiliary(root: ElementTree.Element, place: Georeference, stored: Stored) -> Metadata:
     """Apply an .aux.xml. As in GDAL, it wins over the image's own tags."""
     if numbers := root.findtext("GeoTransform"):
         place = _placed(place, [float(each) for each in numbers.split(",")])
-    if system := root.findtext("SRS"):
+    system = root.findtext("SRS") or ""
+    if _is_known(system):
         own = tuple(tag for tag in place.tags if tag[0] in (*PLACING_TAGS, Tag.RPC))
         place = replace(place, tags=own).with_system(system)
     notes = [
@@ -97,6 +115,8 @@ def _from_auxiliary(root: ElementTree.Element, place: Georeference, stored: Stor
     nodata = root.findtext("PAMRasterBand/NoDataValue")
     if nodata and not metadata.photometry.first_palette_colour:
         metadata = replace(metadata, nodata=gdal.nodata_of(nodata, stored.dtype))
+    if system.strip() and not _is_known(system):
+        metadata = metadata.warned(_SYSTEM_LOST.format(_AUXILIARY))
     if root.find("GCPList") is not None:
         metadata = metadata.warned(_CONTROL_POINTS_LOST)
     return _on_map(metadata, place)
@@ -134,8 +154,7 @@ def _with_sidecar(stored: Stored, sidecar: Location) -> Stored:
     if name.endswith(_AUXILIARY):
         metadata = _from_auxiliary(ElementTree.fromstring(text), place, stored)
     elif name.endswith(_SYSTEM):
-        has_own = any(tag[0] == Tag.GEO_KEYS for tag in place.tags)
-        metadata = _on_map(metadata, place if has_own else place.with_system(text))
+        metadata = _from_projection(text, place, metadata)
     else:
         metadata = _on_map(metadata, _from_world(text, place))
     return replace(stored, metadata=metadata)

@@ -7,18 +7,39 @@ from functools import lru_cache
 import numpy as np
 
 from tvpipe.core import ImageError
-from tvpipe.image import AXES, METRES, ImageInfo, Orientation, Region, extent
+from tvpipe.image import AXES, METRES, Calibration, ImageInfo, Orientation, Region, extent
 from tvpipe.readers.contract import check_size
 from tvpipe.readers.numbering import in_order
 from tvpipe.readers.tczyx import Image
 from tvpipe.storage import Location, naming
 
 _MOST_OPEN = 4
+_SAME_PLACE = 1e-3
+"""The numbers of two matrices differ by less than this if only rounding parts them."""
+_MOVED = "its files lie in different places, as after realignment, and all were given the first's"
 Opener = Callable[[Location], Image]
 
 
-def _shared_by_slices(info: ImageInfo) -> object:
-    return info.shape, info.dtype, [each.calibration for each in info.channels], repr(info.nodata)
+def _scales(info: ImageInfo) -> list[Calibration | None]:
+    return [each.calibration for each in info.channels]
+
+
+def _true_values(info: ImageInfo, stored: np.ndarray) -> np.ndarray:
+    line = info.common_calibration or Calibration()
+    return stored.astype(float) * line.scale + line.offset
+
+
+def _unscaled(info: ImageInfo) -> ImageInfo:
+    """Describe an image whose scale and offset have been applied to its values."""
+    channels = []
+    for each in info.channels:
+        ends = each.display_range
+        if ends:
+            low, high = sorted(_true_values(info, np.array(ends)).tolist())
+            ends = low, high
+        channels.append(each._replace(calibration=None, display_range=ends))
+    dtype = np.result_type(info.dtype, np.float32).name
+    return replace(info, dtype=dtype, bits=None, channels=tuple(channels))
 
 
 def _pixel_size(info: ImageInfo) -> list[float]:
@@ -26,9 +47,13 @@ def _pixel_size(info: ImageInfo) -> list[float]:
     return [size * METRES.get(unit or "", 1) for size, unit in steps]
 
 
-def _corner(info: ImageInfo) -> np.ndarray:
+def _matrix(info: ImageInfo) -> np.ndarray:
     place = info.placement.orientation
-    return np.array(((place.matrix or place.rigid)[3::4] if place else ()) or (0.0,) * 3)
+    return np.reshape(((place.matrix or place.rigid) if place else ()) or (0.0,) * 12, (3, 4))
+
+
+def _corner(info: ImageInfo) -> np.ndarray:
+    return _matrix(info)[:, 3]
 
 
 class Stack:
@@ -55,9 +80,27 @@ class Stack:
             annotations=replace(first.annotations, label_images=()),
             series_name=None,
         )
-        self._step = np.zeros(3)
+        self._step, self._applies_scales = np.zeros(3), False
+        if first.storage.native_format == "nifti":
+            self._compare_headers(axis)
         if axis == "z" and first.placement.orientation:
             self._derive_z_from_positions()
+
+    def _compare_headers(self, axis: str) -> None:
+        """SPM gives each volume of a series a scale of its own, and may give it a place too."""
+        has_moved = False
+        for file in self._files[1:]:
+            with naming(file, unless=self._location):
+                info = self._open(file).info
+            self._applies_scales |= _scales(info) != _scales(self._first)
+            has_moved |= not np.allclose(_matrix(info), _matrix(self._first), 0, _SAME_PLACE)
+        if self._applies_scales:
+            self.info = _unscaled(self.info)
+        if has_moved and axis == "t":
+            self.info = self.info.warned(_MOVED)
+
+    def _shared_by_slices(self, info: ImageInfo) -> object:
+        return info.shape, info.dtype, self._applies_scales or _scales(info), repr(info.nodata)
 
     def _derive_z_from_positions(self) -> None:
         """Take the direction of z, and its step, from slices that each know where they lie."""
@@ -78,7 +121,7 @@ class Stack:
 
     def _check(self, info: ImageInfo, index: int) -> None:
         first, usual = self._files[0].name, _pixel_size(self._first)
-        is_alike = _shared_by_slices(info) == _shared_by_slices(self._first)
+        is_alike = self._shared_by_slices(info) == self._shared_by_slices(self._first)
         if not is_alike or not np.allclose(_pixel_size(info), usual, 1e-3, 0):
             raise ImageError(f"its shape, type, pixel size, scale or nodata is not that of {first}")
         astray = np.linalg.norm(_corner(info) - _corner(self._first) - index * self._step)
@@ -92,5 +135,8 @@ class Stack:
             with naming(file, unless=self._location):
                 image = self._open(file)
                 self._check(image.info, region[self._axis].start + number)
-                window[*before, number : number + 1] = image.read(own)
+                pixels = image.read(own)
+                if self._applies_scales:
+                    pixels = _true_values(image.info, pixels)
+                window[*before, number : number + 1] = pixels
         return window

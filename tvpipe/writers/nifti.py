@@ -1,12 +1,13 @@
 """Gzipped NIfTI."""
 
 import gzip
+import json
 from typing import IO, Any
 
 import numpy as np
 
 from tvpipe.core import NIFTI, series_comment
-from tvpipe.image import METRES, Calibration, ImageInfo, Placement
+from tvpipe.image import METRES, Calibration, ImageInfo, Orientation, Placement
 from tvpipe.storage import Location
 from tvpipe.writers.losses import Trait
 from tvpipe.writers.pyramid import Pyramid
@@ -49,6 +50,7 @@ def _display_range(info: ImageInfo) -> tuple[float, float] | None:
 
 def drops(info: ImageInfo) -> set[Trait]:
     kept = {Trait.PIXEL_SIZE, Trait.SLICE_DISTANCE, Trait.FRAME_INTERVAL, Trait.ORIENTATION}
+    kept |= {Trait.START, Trait.INTENT}
     if info.placement.orientation:
         kept.add(Trait.POSITION)
     # It has no place for a unit. Hounsfield's are what every reader of CT assumes.
@@ -59,22 +61,83 @@ def drops(info: ImageInfo) -> set[Trait]:
     return set(Trait) - kept
 
 
+def _affine(matrix: tuple[float, ...]) -> np.ndarray:
+    return np.vstack([np.reshape(matrix, (3, 4)), (0, 0, 0, 1)])
+
+
+def _without_shear(affine: np.ndarray) -> np.ndarray | None:
+    """Keep the slices' own plane, and stack them along its normal, as dcm2niix does.
+
+    Return None if the axes span no volume.
+    """
+    directions, lengths = np.linalg.qr(affine[:3, :3])
+    if not np.diag(lengths).all():
+        return None
+    upright = affine.copy()
+    upright[:3, :3] = directions * np.diag(lengths)
+    return upright
+
+
+def _orient(header: Any, place: Orientation) -> None:
+    """Write both forms. ITK cannot use a sheared sform, and opens its file only by a qform."""
+    if place.matrix:
+        header.set_sform(_affine(place.matrix), place.code)
+    rigid, code = (place.rigid, place.rigid_code) if place.rigid else (place.matrix, place.code)
+    if rigid and (qform := _without_shear(_affine(rigid))) is not None:
+        header.set_qform(qform, code)
+
+
 def _place(header: Any, placement: Placement) -> None:
-    unit = placement.units.get("x")
+    unit, place = placement.units.get("x"), placement.orientation
     if unit in METRES and unit not in _LENGTHS:
         unit = "micrometer" if METRES[unit] < 1e-3 else "millimeter"
-    sizes = [size.to(unit) or size.value for size in map(placement.step, "xyz")]
-    time, factor = _TIMES.get(placement.units.get("t", ""), ("unknown", 1))
-    header.set_xyzt_units(_LENGTHS.get(unit or "", "unknown"), time)
-    if place := placement.orientation:
-        matrix, rigid = (
-            np.vstack([np.reshape(each, (3, 4)), (0, 0, 0, 1)]) if each else None
-            for each in (place.matrix, place.rigid)
-        )
-        header.set_sform(matrix, place.code)
-        if rigid is not None:
-            header.set_qform(rigid, place.rigid_code)
-    header["pixdim"][1:5] = [*sizes, placement.step("t").value * factor]
+    header.set_xyzt_units(_LENGTHS.get(unit or "", "unknown"))
+    if place:
+        _orient(header, place)
+    # A qform that was made from the sform has set the distance between the slices' planes.
+    has_depth = header["qform_code"] and place and not place.rigid
+    for number, axis in enumerate("xy" if has_depth else "xyz", 1):
+        if axis in placement.spacing:
+            size = placement.step(axis)
+            header["pixdim"][number] = size.to(unit) or size.value
+
+
+def _noted(info: ImageInfo, name: str) -> dict[str, Any]:
+    """Return fields of a NIfTI input's header, as `readers/nifti/notes.py` noted them."""
+    notes = (each for each in info.annotations.notes if (each.domain, each.name) == ("NIfTI", name))
+    return next((json.loads(each.value) for each in notes), {})
+
+
+def _time(header: Any, info: ImageInfo) -> None:
+    place, own = info.placement, _noted(info, "FOURTH_AXIS")
+    unit, factor = _TIMES.get(place.units.get("t", ""), ("unknown", 1))
+    step = place.step("t").value
+    # What a single volume says of time does not tell how far apart a stack's volumes are.
+    if own and "t" not in place.units and ("t" in place.spacing or info.shape[0] == 1):
+        unit, step = own["unit"], place.step("t", own["step"]).value
+    header.set_xyzt_units(header.get_xyzt_units()[0], unit)
+    header["pixdim"][4], header["toffset"] = step * factor, place.start_time * factor
+
+
+def _acquisition(header: Any, info: ImageInfo) -> None:
+    if axes := _noted(info, "ENCODING_AXES"):
+        header.set_dim_info(axes["frequency"], axes["phase"], axes["slices"])
+    timing = _noted(info, "SLICE_TIMING")
+    # The order in which the slices were taken holds only while they are all there.
+    if timing and timing["count"] == info.shape[-1 - timing["axis"]]:
+        header["slice_code"] = timing["order"]
+        header["slice_start"], header["slice_end"] = timing["first"], timing["last"]
+        if timing["unit"] == header.get_xyzt_units()[1]:
+            header["slice_duration"] = timing["duration"]
+
+
+def _intent(header: Any, info: ImageInfo) -> None:
+    if intent := _noted(info, "INTENT"):
+        header["intent_code"] = intent["code"]
+        header["intent_name"] = intent["name"].encode("latin-1")
+        header["intent_p1"], header["intent_p2"], header["intent_p3"] = intent["parameters"]
+    elif info.labels is not None:
+        header.set_intent("label")
 
 
 def _header(info: ImageInfo) -> bytes:
@@ -92,14 +155,15 @@ def _header(info: ImageInfo) -> bytes:
     header.set_data_shape(shape)
     header.set_data_offset(kind.single_vox_offset)
     _place(header, info.placement)
+    _time(header, info)
+    _acquisition(header, info)
+    _intent(header, info)
     if line := _calibration(info):
         header.set_slope_inter(line.scale, line.offset)
         if ends := _display_range(info):
             low, high = sorted(end * line.scale + line.offset for end in ends)
             header["cal_min"], header["cal_max"] = low, high
     header["descrip"] = series_comment(info.series_name)[:79]
-    if info.labels is not None:
-        header.set_intent("label")
     return bytes(header.binaryblock).ljust(kind.single_vox_offset, b"\0")
 
 

@@ -53,7 +53,7 @@ def _output_problems(folder: OutputFolder) -> list[str]:
 
 def no_images(inputs: list[Location], found: Discovery, folder: OutputFolder) -> str:
     text = f"no images in {', '.join(map(str, inputs))} ({found.skipped} other files)"
-    text += "".join(f"; to read the {kind} files: {line}" for kind, line in found.installs.items())
+    text += "".join(f"; to read the {kind} files: {line}" for kind, line in found.remedies.items())
     if folder.job():
         text += f", so {folder.root} was left as it is: is the archive mounted?"
     return text
@@ -81,7 +81,7 @@ def checked_request(
     problems += found.problems + [text for each in companions.values() for text in each.problems]
     problems += _output_problems(folder) if recipe.output else []
     # Masks and references may be kept in a folder among the inputs.
-    folders = (f"{place.path}/" for place in places.values())
+    folders = (f"{each.main_file.path}/" for each in companions.values())
     apart = tuple(f for f in folders if not any(f"{each.path}/".startswith(f) for each in inputs))
     found.images = [each for each in found.images if not f"{each.location.path}/".startswith(apart)]
     shown = Counter(str(image.location) for image in found.images if not image.location.is_local)

@@ -14,6 +14,7 @@ from tvpipe.writers.losses import Trait, traits_of, traits_where
 from tvpipe.writers.pyramid import Pyramid
 from tvpipe.writers.tiff import tags as tiff_tags
 from tvpipe.writers.tiff.file import Page, Tiff
+from tvpipe.writers.tiff.unknowns import unstated
 
 _TYPES = ("uint8", "uint16", "int16", "int32", "uint32", "float32")
 _UNITS = {None: "pixel", "micrometer": "um", "inch": "inch"}
@@ -67,7 +68,7 @@ def drops(info: ImageInfo) -> set[Trait]:
         Trait.BANDS: not is_interleaved,
         Trait.COLOURS: not is_interleaved and info.photometry.cmyk,
     }
-    return (tiff_tags.drops(info) - {Trait.CALIBRATION}) | traits_where(is_lost)
+    return (tiff_tags.drops(info) - {Trait.CALIBRATION}) | unstated(info) | traits_where(is_lost)
 
 
 def _size(place: Placement, axis: str) -> float:
@@ -99,9 +100,9 @@ def _sizes(place: Placement) -> dict[str, object]:
         lines["spacing"] = _size(place, "z")
         if "z" in place.units and "x" not in place.units:
             lines["zunit"] = _ascii(SYMBOLS[place.units["z"]])
-    if "t" in place.spacing:
+    if "t" in place.spacing and "t" in place.units:
         lines["finterval"] = place.spacing["t"]
-        lines["tunit"] = _ascii(SYMBOLS[place.units.get("t", "second")])
+        lines["tunit"] = _ascii(SYMBOLS[place.units["t"]])
     return lines | _origins(place)
 
 

@@ -13,6 +13,7 @@ from tvpipe.writers.losses import Trait
 from tvpipe.writers.pyramid import Pyramid
 from tvpipe.writers.tiff import tags as tiff_tags
 from tvpipe.writers.tiff.file import DEFLATE, Page, Tiff
+from tvpipe.writers.tiff.unknowns import unstated
 
 _TILE = 256
 _SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
@@ -33,7 +34,7 @@ def _is_one_page(info: ImageInfo) -> bool:
 
 
 def drops(info: ImageInfo) -> set[Trait]:
-    lost = tiff_tags.drops(info) | {Trait.DISPLAY_RANGE, Trait.COLOUR_TABLE}
+    lost = tiff_tags.drops(info) | unstated(info) | {Trait.DISPLAY_RANGE, Trait.COLOUR_TABLE}
     lost |= {Trait.COLOURS} if _is_interleaved(info) else {Trait.ALPHA, Trait.BANDS}
     return lost if _is_one_page(info) else lost | {Trait.MASK}
 
@@ -55,8 +56,9 @@ def _xml(info: ImageInfo, name: str, groups: list[range]) -> str:
         sizes["SignificantBits"] = info.bits
     for axis, size in info.placement.spacing.items():
         key = "TimeIncrement" if axis == "t" else f"PhysicalSize{axis.upper()}"
-        unit = info.placement.units.get(axis, "second" if axis == "t" else None)
-        sizes |= {key: size, f"{key}Unit": _symbol(unit)}
+        # OME has no unknown unit of time, and would take the number for seconds.
+        if (unit := info.placement.units.get(axis)) or axis != "t":
+            sizes |= {key: size, f"{key}Unit": _symbol(unit)}
     kind = {"float32": "float", "float64": "double"}.get(info.dtype, info.dtype)
     pixels = _add(image, "Pixels", ID="Pixels:0", DimensionOrder="XYZCT", Type=kind, **sizes)
     if _is_interleaved(info):
