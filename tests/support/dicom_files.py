@@ -25,12 +25,11 @@ def item(**tags):
 
 def image(values, private=(), **tags):
     """An MR image. Each private element is its tag, its representation and its value."""
-    dataset = item(
-        **dict(SOPClassUID=uid.MRImageStorage, Modality="MR", PatientName=PATIENT, PatientID="42"),
-        **dict(StudyInstanceUID="1.2.3", SeriesInstanceUID="1.2.3.4", FrameOfReferenceUID="1.2.9"),
-        **dict(SeriesNumber=3, StudyDate="20240101", StudyTime="080000", PatientPosition="HFS"),
-        **dict(ImageType=["ORIGINAL", "PRIMARY", "M"], Manufacturer="Acme"),
-    )
+    dataset = item(SOPClassUID=uid.MRImageStorage, Modality="MR", Manufacturer="Acme")
+    dataset.update(item(PatientName=PATIENT, PatientID="42", PatientPosition="HFS"))
+    dataset.update(item(StudyInstanceUID="1.2.3", StudyDate="20240101", StudyTime="080000"))
+    dataset.update(item(SeriesInstanceUID="1.2.3.4", SeriesNumber=3, FrameOfReferenceUID="1.2.9"))
+    dataset.ImageType = ["ORIGINAL", "PRIMARY", "M"]
     is_rgb = tags.pop("rgb", False)
     dataset.set_pixel_data(values, "RGB" if is_rgb else "MONOCHROME2", 8 * values.itemsize)
     dataset.update(tags)
@@ -106,9 +105,9 @@ def siemens_mosaic(volume, orientation=AXIAL, sign=1, has_csa=True, **tags):
         entries = {"NumberOfImagesInMosaic": ("US", [len(volume)])}
         entries["SliceNormalVector"] = ("FD", normal.tolist())
         private += [(0x00290010, "LO", "SIEMENS CSA HEADER"), (0x00291010, "OB", _csa(entries))]
-    own = dict(Manufacturer="SIEMENS", ImageType=["ORIGINAL", "PRIMARY", "M", "MOSAIC"])
-    own |= dict(ImagePositionPatient=position(0), ImageOrientationPatient=orientation)
-    own |= dict(PixelSpacing=[2, 1.5], SliceThickness=3, SpacingBetweenSlices=3.6)
+    own = {"Manufacturer": "SIEMENS", "ImageType": ["ORIGINAL", "PRIMARY", "M", "MOSAIC"]}
+    own |= {"ImagePositionPatient": position(0), "ImageOrientationPatient": orientation}
+    own |= {"PixelSpacing": [2, 1.5], "SliceThickness": 3, "SpacingBetweenSlices": 3.6}
     return image(sheet_of(volume, across, across), private, RepetitionTime=2000, **own | tags)
 
 
@@ -117,9 +116,9 @@ def uih_grid(volume, orientation=AXIAL, sign=1, **tags):
     places = [position(sign * 3.6 * z, orientation) for z in range(len(volume))]
     private = [(0x00650010, "LO", "Image Private Header"), (0x00651050, "DS", len(volume))]
     private += [(0x00651051, "SQ", [item(ImagePositionPatient=each) for each in places])]
-    own = dict(Manufacturer="UIH", ImageType=["ORIGINAL", "PRIMARY", "M", "VFRAME"])
-    own |= dict(ImagePositionPatient=places[0], ImageOrientationPatient=orientation)
-    own |= dict(PixelSpacing=[2, 1.5], SliceThickness=3, SpacingBetweenSlices=3.6)
+    own = {"Manufacturer": "UIH", "ImageType": ["ORIGINAL", "PRIMARY", "M", "VFRAME"]}
+    own |= {"ImagePositionPatient": places[0], "ImageOrientationPatient": orientation}
+    own |= {"PixelSpacing": [2, 1.5], "SliceThickness": 3, "SpacingBetweenSlices": 3.6}
     sheet = sheet_of(volume, across, -(-len(volume) // across))
     return image(sheet, private, RepetitionTime=2000, **own | tags)
 
@@ -136,13 +135,16 @@ def slide(planes, tile=(16, 32), pixel=0.0005, **tags):
     ]
     measures = item(PixelSpacing=[pixel, pixel], SpacingBetweenSlices=0.002, SliceThickness=0.002)
     origin = item(XOffsetInSlideCoordinateSystem=20, YOffsetInSlideCoordinateSystem=40)
-    own = dict(SOPClassUID=uid.VLWholeSlideMicroscopyImageStorage, Modality="SM")
-    own |= dict(ImageType=["ORIGINAL", "PRIMARY", "VOLUME", "NONE"], rgb=planes.ndim == 4)
-    own |= dict(TotalPixelMatrixRows=height, TotalPixelMatrixColumns=width)
-    own |= dict(TotalPixelMatrixOriginSequence=[origin], ImageOrientationSlide=[0, -1, 0, -1, 0, 0])
-    own |= dict(SharedFunctionalGroupsSequence=[item(PixelMeasuresSequence=[measures])])
-    own |= dict(OpticalPathSequence=[item(OpticalPathIdentifier="1")], NumberOfOpticalPaths=1)
-    own |= dict(DimensionOrganizationType="TILED_FULL", TotalPixelMatrixFocalPlanes=1)
+    own = {"SOPClassUID": uid.VLWholeSlideMicroscopyImageStorage, "Modality": "SM"}
+    own |= {"ImageType": ["ORIGINAL", "PRIMARY", "VOLUME", "NONE"], "rgb": planes.ndim == 4}
+    own |= {"TotalPixelMatrixRows": height, "TotalPixelMatrixColumns": width}
+    own |= {
+        "TotalPixelMatrixOriginSequence": [origin],
+        "ImageOrientationSlide": [0, -1, 0, -1, 0, 0],
+    }
+    own |= {"SharedFunctionalGroupsSequence": [item(PixelMeasuresSequence=[measures])]}
+    own |= {"OpticalPathSequence": [item(OpticalPathIdentifier="1")], "NumberOfOpticalPaths": 1}
+    own |= {"DimensionOrganizationType": "TILED_FULL", "TotalPixelMatrixFocalPlanes": 1}
     return image(np.stack(tiles), **own | tags)
 
 
@@ -174,6 +176,11 @@ def converted(folder):
 
 def assert_same(ours, theirs, tolerance=1e-3):
     """Compare voxels and affines, whichever way each stores its axes."""
+    if theirs.header["qform_code"] and not np.allclose(
+        theirs.affine, theirs.get_qform(), atol=0.01
+    ):
+        # Under a tilted gantry, only dcm2niix's rigid matrix is true: it shortens the other's step.
+        ours, theirs = (nibabel.Nifti1Image(e.get_fdata(), e.get_qform()) for e in (ours, theirs))
     ours, theirs = map(nibabel.as_closest_canonical, (ours, theirs))
     np.testing.assert_allclose(ours.affine, theirs.affine, atol=2e-3)
     mine, other = (each.get_fdata().squeeze() for each in (ours, theirs))

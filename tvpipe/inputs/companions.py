@@ -43,7 +43,10 @@ class Companions:
         near = next((self.by_stem[stem] for stem in stems if stem in self.by_stem), [])
         equal = [image for image in near if image.name == name]
         akin = [i for i in near if i.name.startswith(f"{name}.") or name.startswith(f"{i.name}.")]
-        if len(best := equal or akin or near) == 1:
+        best = equal or akin or near
+        # Folders of earlier releases, which skipped BMP files, may have one beside the mask.
+        best = [image for image in best if not image.name.lower().endswith(".bmp")] or best
+        if len(best) == 1:
             return best[0]
         if near:
             names = ", ".join(image.name for image in near)

@@ -39,7 +39,7 @@ class Discovery:
     remedies: dict[str, str] = field(default_factory=dict)
     """For some of those, it says what to install, or how to convert them."""
     problems: list[str] = field(default_factory=list)
-    _other_outputs: tuple[str, ...] = ()
+    other_outputs: tuple[str, ...] = ()
     """Other runs have these output folders inside the archive. They may hold originals too."""
     _visited: set[tuple[int, int]] = field(default_factory=set)
     _misses: dict[tuple[str, str], int | None] = field(default_factory=dict)
@@ -114,7 +114,7 @@ class Discovery:
 
     def _is_other_result(self, location: Location) -> bool:
         """Recognise a name such as a.tif.png in the output folder of another run."""
-        if not location.path.startswith(self._other_outputs):
+        if not location.path.startswith(self.other_outputs):
             return False
         return (owner_of(location.name) or "").lower().endswith((*SUFFIXES, ".zarr"))
 
@@ -151,7 +151,7 @@ class Discovery:
             self.images.append(Found(folder, name or folder.name, version, is_folder=True))
             return
         if name and STATE_FOLDER in entries:
-            self._other_outputs += (f"{folder.path}/",)
+            self.other_outputs += (f"{folder.path}/",)
         if folder.is_local:
             status = os.stat(folder.path)
             if (status.st_dev, status.st_ino) in self._visited:

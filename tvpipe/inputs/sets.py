@@ -76,6 +76,11 @@ def _as_one_input(files: Sequence[Found], known: Collection[str], is_stack: bool
     return Found(head.location, head.name, version, members, is_stack=is_stack)
 
 
+def _stay_apart(key: str, files: Sequence[Found], apart: Collection[str]) -> bool:
+    """Up to job state 4, each multi-frame file was an input. To join them would redo them."""
+    return key.startswith(readers.MULTI_FRAME) and sum(f.location.path in apart for f in files) > 1
+
+
 @dataclass
 class Sets:
     stack: str | None = None
@@ -114,10 +119,21 @@ class Sets:
             yield from (each for layout, each in found.items() if layout and len(each) > 1)
 
     def group(
-        self, files: Sequence[Found], known: Collection[str], named: Collection[Location] = ()
+        self,
+        files: Sequence[Found],
+        known: Collection[str],
+        named: Collection[Location] = (),
+        apart: Collection[str] = (),
     ) -> tuple[list[Found], list[Found]]:
-        """Return the inputs, and the DICOM files that hold no image and were not `named`."""
-        series, numbered, others = dict[Hashable, list[Found]](), dict[str, list[Found]](), []
+        """Return the inputs, and the DICOM files that hold no image and were not `named`.
+
+        Multi-frame files of one series stay `apart` if several have been inputs of their own.
+        """
+        series, numbered, others = (
+            dict[tuple[Location, str], list[Found]](),
+            dict[str, list[Found]](),
+            [],
+        )
         candidates = list(filter(_may_be_in_series, files))
         for file, key in zip(candidates, self._read(candidates, readers.series_key), strict=True):
             if key:
@@ -129,7 +145,11 @@ class Sets:
             if self.stack and is_plain and _stands_alone(file):
                 numbered.setdefault(file.location.parent.path, []).append(file)
 
-        sets = [_as_one_input(each, known, False) for each in series.values() if len(each) > 1]
+        sets = [
+            _as_one_input(each, known, False)
+            for (_, key), each in series.items()
+            if len(each) > 1 and not _stay_apart(key, each, apart)
+        ]
         for folder in numbered.values():
             sets += [_as_one_input(each, known, True) for each in self._stacks(folder)]
         heads = {each.location: each for each in sets}

@@ -1,6 +1,7 @@
 """Read any window of an image in any format, and say which files belong together."""
 
 from tvpipe.readers.common import ByteRanges
+from tvpipe.readers.dicom import MULTI_FRAME
 from tvpipe.readers.image_file import ImageFile, close_all, shape_and_type
 from tvpipe.readers.nifti import is_pixel_file, main_file
 from tvpipe.readers.numbering import file_sequences

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tvpipe.core import ImageError, extras
-from tvpipe.image import Metadata, Photometry, Region, Shape
+from tvpipe.image import Metadata, Originals, Photometry, Region, Shape
 from tvpipe.storage import Location
 
 _LONGEST_SIDE = 2**23
@@ -35,6 +35,8 @@ class Stored:
     exif_orientation: int = 1
     read_mask: ReadMask | None = None
     label_images: dict[str, "Stored"] = field(default_factory=dict)
+    originals: Callable[[Region], Originals] | None = None
+    """For DICOM, it finds the frames that a tczyx region came from."""
 
     def named(self, series_name: str | None) -> "Stored":
         return replace(self, metadata=self.metadata.named(series_name))

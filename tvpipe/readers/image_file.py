@@ -9,7 +9,17 @@ from typing import Any, TypeVar
 import numpy as np
 
 from tvpipe.core import ImageError
-from tvpipe.image import ImageInfo, Part, Region, Shape, Spacing, cropped, region_of, with_spacing
+from tvpipe.image import (
+    ImageInfo,
+    Originals,
+    Part,
+    Region,
+    Shape,
+    Spacing,
+    cropped,
+    region_of,
+    with_spacing,
+)
 from tvpipe.readers import zarr
 from tvpipe.readers.contract import ReadOptions, Stored
 from tvpipe.readers.nifti import is_pixel_file, main_file
@@ -140,6 +150,12 @@ class ImageFile:
             pairs = zip(region, region_of(self.part, self._uncut), strict=True)
             region = tuple(slice(at.start + own.start, at.start + own.stop) for own, at in pairs)
         return self._reading(lambda: self._image().read(region))
+
+    def originals(self) -> Originals:
+        """Find the frames of a DICOM input that this image, or its part, came from."""
+        find = self._reading(self._image)._stored.originals
+        assert find is not None
+        return find(region_of(self.part, self._uncut))
 
 
 def close_all() -> None:

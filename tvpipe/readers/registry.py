@@ -38,7 +38,7 @@ def suffix_in(name: str) -> str:
     stem, dot, last = name.lower().rpartition(".")
     if not dot or last.isdigit():
         return ""
-    return (suffix_in(stem) if last == "gz" else "") + dot + last
+    return (suffix_in(stem) if last in ("gz", "bz2") else "") + dot + last
 
 
 def has_telling_suffix(name: str) -> bool:

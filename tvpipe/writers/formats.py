@@ -10,7 +10,7 @@ from typing import IO
 from tvpipe.core import printable
 from tvpipe.image import ImageInfo, Shape
 from tvpipe.storage import Location
-from tvpipe.writers import dicom, jpeg, mrc, nifti, nifti_length, ome_zarr, png
+from tvpipe.writers import dicom, jpeg, mrc, nifti, ome_zarr, png
 from tvpipe.writers.checks import reading
 from tvpipe.writers.gzipped import is_gzipped, plain_content, repack
 from tvpipe.writers.level import Tiles
@@ -132,7 +132,7 @@ _FORMATS = (
     _tiff("ome-tiff", ".ome.tif", ome.drops, ome.objection, ome.layout, ome.tiles_of),
     _tiff("geotiff", ".tif", geotiff.drops, geotiff.objection, geotiff.layout, geotiff.tiles_of),
     _tiff("tiff", ".tif", imagej.drops, imagej.objection, imagej.layout),
-    replace(_one_file("nifti", nifti, ".nii.gz", ".nii"), check=nifti_length.check),
+    _one_file("nifti", nifti, ".nii.gz", ".nii"),
     _one_file("mrc", mrc, *_MRC, *(f"{each}.gz" for each in _MRC)),
     _one_file("png", png, ".png"),
     _one_file("jpeg", jpeg, ".jpg", ".jpeg", ".jpe"),

@@ -2,6 +2,8 @@
 
 import gzip
 import json
+import struct
+from math import prod
 from typing import IO, Any
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from tvpipe.core import NIFTI, series_comment
 from tvpipe.image import METRES, Calibration, ImageInfo, Orientation, Placement
 from tvpipe.storage import Location
+from tvpipe.writers.checks import Damaged
 from tvpipe.writers.losses import Trait
 from tvpipe.writers.pyramid import Pyramid
 
@@ -23,6 +26,8 @@ _TIMES = {
     "day": ("sec", 86400),
 }
 _LONGEST_IN_VERSION_1 = 32767
+_FIELDS = {348: ("<40x8h", "<72xh", "<108xf"), 540: ("<16x8q", "<14xh", "<168xq")}
+"""nifti1.h and nifti2.h put `dim`, `bitpix` and `vox_offset` here. The key is `sizeof_hdr`."""
 
 
 def objection(info: ImageInfo) -> str | None:
@@ -178,6 +183,9 @@ def export(pyramid: Pyramid, target: Location, quality: int | None) -> None:
 
 
 def check(file: IO[bytes], size: int, decode: bool) -> None:
-    with gzip.GzipFile(fileobj=file) as plain:
-        while plain.read(2**22):
-            pass
+    """Check its length against its header, which tvpipe wrote and so is little-endian."""
+    header = file.read(max(_FIELDS))
+    fields = _FIELDS[int.from_bytes(header[:4], "little")]
+    (axes, *lengths), (bits,), (offset,) = (struct.unpack_from(each, header) for each in fields)
+    if size != int(offset) + prod(lengths[:axes]) * bits // 8:
+        raise Damaged("it is cut short")

@@ -9,7 +9,7 @@ from tvpipe.storage import Location
 def pass_over_kept_names(request: Request) -> None:
     """Only another run's records can tell its results from originals, if it kept their names."""
     found, named = request.found, set(request.inputs)
-    for above in found._other_outputs:
+    for above in found.other_outputs:
         inside = [each.location for each in found.images if each.location.path.startswith(above)]
         if not inside:
             continue

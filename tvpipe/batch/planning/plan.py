@@ -97,7 +97,9 @@ def _inputs(request: Request, holdings: Holdings, names: Mapping[str, str]) -> l
     known = {source for source, name in names.items() if holdings[name].paths}
     inputs = group_linked_files(first, known, is_single)
     inputs = sorted(inputs, key=lambda file: order.get(file.location.path, 0))
-    inputs, others = request.sets.group(inputs, known, set(request.inputs))
+    alone = {source for source, name in names.items() if not holdings[name].members}
+    apart = () if request.recipe.overwrite else alone
+    inputs, others = request.sets.group(inputs, known, set(request.inputs), apart)
     if others:
         request.found.passed_over["DICOM with no image"] = len(others)
     if not inputs:

@@ -8,12 +8,13 @@ from math import prod
 import numpy as np
 
 from tvpipe.core import ImageError
-from tvpipe.image import Annotations, Metadata, Photo, Region, Storage, extent
+from tvpipe.image import Annotations, Metadata, Originals, Photo, Region, Storage, extent
 from tvpipe.readers.common import Sizes
 from tvpipe.readers.contract import Stored, check_size
 from tvpipe.readers.dicom.decoded import frame_reader
 from tvpipe.readers.dicom.frames import Frame
 from tvpipe.readers.dicom.header import Header
+from tvpipe.readers.dicom.originals import original_of, stored_step
 from tvpipe.readers.dicom.pixels import Pixels
 from tvpipe.readers.dicom.values import rescaled_type, with_values
 from tvpipe.storage import Location, naming
@@ -127,7 +128,7 @@ def _metadata(first: Frame, depths: list[float]) -> Metadata:
     photo = Photo(icc=bytes(paths[0].get("ICCProfile") or b""))
     return Metadata(
         placement=sizes.placement(),
-        storage=Storage("ome-tiff", reading=2),
+        storage=Storage("ome-tiff", reading=2, dicom_step=stored_step([first])),
         annotations=Annotations(photo),
     )
 
@@ -178,13 +179,17 @@ def _stored(slide: _Slide, location: Location) -> Stored:
             mask[down, across] = (row, column) in planes[0]
         return mask
 
+    def originals(region: Region) -> Originals:
+        firsts = (next(iter(slide.tiles[path, depths[0]].values())) for path in paths)
+        _, _, z, y, x = (part.start for part in region)
+        return Originals([list(map(original_of, firsts))], (z, y, x), tuple(paths))
+
     metadata = with_values(replace(_metadata(frames[0], depths), bits=bits), frames)
     metadata = metadata.with_channel_lists(names=paths if len(paths) > 1 else ())
     shape = tuple(lengths[axis] for axis in axes)
     block = tuple(dict(zip("yx", slide.tile, strict=True)).get(axis, 1) for axis in axes)
-    return Stored(
-        shape, axes, dtype, read, metadata, block, read_mask=read_mask if is_sparse else None
-    )
+    stored = Stored(shape, axes, dtype, read, metadata, block, originals=originals)
+    return replace(stored, read_mask=read_mask) if is_sparse else stored
 
 
 def slides_in(files: list[Pixels], location: Location) -> list[Stored]:

@@ -4,7 +4,7 @@ import struct
 import warnings
 from collections.abc import Iterable
 from math import prod
-from typing import IO, Any
+from typing import IO, Any, Literal
 
 import imagecodecs
 import numpy as np
@@ -14,7 +14,8 @@ from tvpipe.storage import Location, progressed
 from tvpipe.writers.checks import Damaged
 
 _UNDEFINED = 0xFFFFFFFF
-"""No element can be this long, so more pixels than that are written as compressed fragments."""
+_MOST_PLAIN = _UNDEFINED - 1
+"""No element can be longer, so more bytes of pixels are written as compressed fragments."""
 _PIXEL_ELEMENTS = {"f4": (0x08, b"OF"), "f8": (0x09, b"OD"), "u1": (0x10, b"OB")}
 _END = struct.pack("<HHI", 0xFFFE, 0xE0DD, 0)
 
@@ -71,9 +72,10 @@ def write_file(
 
     (is_implicit, is_little), length = dataset.original_encoding, _pixel_bytes(dataset)
     syntax = uid.ExplicitVRLittleEndian if is_little else uid.ExplicitVRBigEndian
-    syntax, order = uid.ImplicitVRLittleEndian if is_implicit else syntax, "<" if is_little else ">"
+    syntax = uid.ImplicitVRLittleEndian if is_implicit else syntax
+    order: Literal["<", ">"] = "<" if is_little else ">"
     with target.writing() as file:
-        if length >= _UNDEFINED:
+        if length > _MOST_PLAIN:
             _write_header(file, dataset, uid.JPEG2000Lossless)
             _write_fragments(file, frames, dataset.BitsStored)
             return

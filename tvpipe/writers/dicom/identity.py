@@ -27,7 +27,7 @@ _OF_THE_ORIGINAL = """
 def item(**values: Any) -> Any:
     from pydicom import Dataset
 
-    dataset = Dataset()
+    dataset: Any = Dataset()
     dataset.update(values)
     return dataset
 

@@ -17,11 +17,8 @@ _NUMBERED_FRAMES = """
     FrameOfInterestType RWavePointer MaskSubtractionSequence
 """
 _OVERLAYS, _SHUTTERS = slice(0x60000000, 0x60200000), slice(0x00181600, 0x00181625)
-_OF_A_MOSAIC = (
-    slice(0x00290000, 0x002A0000),
-    slice(0x00651050, 0x00651052),
-    slice(0x0019100A, 0x0019100B),
-)
+_OF_A_MOSAIC = (0x0019100A, 0x00191015, 0x00191029, 0x00511016, 0x00651050, 0x00651051)
+_SIEMENS_HEADERS = slice(0x00290000, 0x002A0000)
 """Programs would take a slice with these private tags of Siemens or UIH for a mosaic."""
 _MOSAIC_TYPES = ("MOSAIC", "VFRAME", "GRID")
 
@@ -109,6 +106,7 @@ def fit(dataset: Any, originals: list[Original], start: Sequence[int], info: Ima
             each for each in listed(dataset.ImageType) if each not in _MOSAIC_TYPES
         ]
         remove(dataset, "SliceLocation")
-        for tags in _OF_A_MOSAIC:
-            del dataset[tags]
+        del dataset[_SIEMENS_HEADERS]
+        for tag in _OF_A_MOSAIC:
+            dataset.pop(tag, None)
     _state_pixel_size(dataset, info)
