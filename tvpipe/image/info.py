@@ -53,7 +53,7 @@ class ImageInfo(Metadata):
     def with_nodata(self, value: float | None) -> "ImageInfo":
         """Take the user's mark for missing pixels, unless the file has one of its own."""
         own, (low, high) = self.nodata, self.limits
-        if value is None or value == own:
+        if value is None or value == own or value in self.missing_marks.values:
             return self
         if own is not None and abs(own) < _FILL:
             cause = f"the file marks missing pixels itself: try --nodata {own:.17g}"
@@ -64,6 +64,11 @@ class ImageInfo(Metadata):
             return replace(self, nodata=value)
         return self.warned(f"nodata was not used, since {cause}")
 
+    @property
+    def has_marks(self) -> bool:
+        """Say whether anything but NaN and huge floats can mark a pixel as missing."""
+        return self.nodata is not None or bool(self.missing_marks) or self.mask.channel is not None
+
     def missing(self, pixels: np.ndarray) -> np.ndarray | None:
         """Mark the samples of [..., channel, z, y, x] that have no value; None if all have one."""
         nodata, channel = self.nodata, self.mask.channel
@@ -71,6 +76,9 @@ class ImageInfo(Metadata):
             missing = ~(np.abs(pixels) < _FILL) if pixels.dtype.kind == "f" else None
             if nodata is not None:
                 missing = pixels == nodata if missing is None else missing | (pixels == nodata)
+            if self.missing_marks:
+                marked = self.missing_marks.found_in(pixels)
+                missing = marked if missing is None else missing | marked
         if channel is not None:
             missing = np.zeros(pixels.shape, bool) if missing is None else missing
             missing |= pixels[..., channel : channel + 1, :, :, :] == 0

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import partial
+from itertools import count
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -133,21 +134,34 @@ def _read_weights(source: Source, region: Region) -> np.ndarray:
 
 
 def to_stored(values: np.ndarray, result: ImageInfo) -> np.ndarray:
-    """Round and clip floats to the result's type. This overwrites `values`."""
-    dtype, (low, high) = np.dtype(result.dtype), result.limits
+    """Round and clip floats to the result's type. This overwrites `values`.
+
+    A valid pixel must not come to look missing, so it keeps clear of every mark.
+    """
+    dtype, (low, high), marks = np.dtype(result.dtype), result.limits, result.missing_marks
+    low, high = max(low, marks.least_valid), min(high, marks.greatest_valid)
     if dtype.kind != "f":
         if dtype.itemsize > 2:
             # The float nearest to the largest 64-bit integer is above it.
             values, high = values.astype(float, copy=False), min(high, np.nextafter(high + 1.0, 0))
         np.clip(np.rint(values, out=values), low, high, out=values)
     stored = values.astype(dtype, copy=False)
-    if result.nodata is not None and low <= result.nodata <= high:
-        # A valid pixel must not come to look missing.
-        clash = stored == result.nodata
-        if clash.any():
-            mark, up = dtype.type(result.nodata), result.nodata < high
-            if dtype.kind == "f":
-                stored[clash] = np.nextafter(mark, dtype.type(np.inf if up else -np.inf))
-            else:
-                stored[clash] = int(mark) + (1 if up else -1)
+    if dtype.kind == "f" and marks.has_range:
+        np.clip(stored, low, high, out=stored)
+    taken = [v for v in (result.nodata, *marks.values) if v is not None and low <= v <= high]
+    for mark in taken:
+        if (clash := stored == mark).any():
+            above = _next_free(mark, taken, dtype, 1)
+            stored[clash] = above if above <= high else _next_free(mark, taken, dtype, -1)
     return stored
+
+
+def _next_free(mark: float, taken: list[float], dtype: np.dtype[Any], direction: int) -> float:
+    """Return the nearest value of a type, above or below a mark, that is not `taken`."""
+    if dtype.kind != "f":
+        return next(value for value in count(int(mark), direction) if value not in taken)
+    value = dtype.type(mark)
+    with np.errstate(over="ignore"):
+        while value in taken:
+            value = np.nextafter(value, dtype.type(direction * np.inf))
+    return float(value)

@@ -1,6 +1,9 @@
 """The metadata that turns a finished pyramid into an OME-Zarr image."""
 
+from math import isfinite
 from typing import Any
+
+import numpy as np
 
 from tvpipe.image import METRES, Attributes, ImageInfo, Placement, stated
 from tvpipe.storage import Location
@@ -91,9 +94,25 @@ def _channels(pyramid: Pyramid) -> list[_Json]:
     return channels
 
 
+def _missing_marks(info: ImageInfo) -> _Json:
+    """State them as CF does, in the type of the values. A level states nodata itself."""
+    marks, dtype = info.missing_marks, np.dtype(info.dtype)
+
+    def typed(value: float) -> float:
+        if dtype.kind != "f":
+            return int(value)
+        return float(dtype.type(np.clip(value, *info.limits)))
+
+    ends = {"valid_min": marks.least_valid, "valid_max": marks.greatest_valid}
+    attributes: _Json = {key: typed(end) for key, end in ends.items() if isfinite(end)}
+    if marks.values:
+        attributes["missing_value"] = list(map(typed, marks.values))
+    return attributes
+
+
 def _conventions(info: ImageInfo, level: int) -> _Json:
     """Return the attributes that xarray, GDAL and readers of GeoZarr look for in an array."""
-    attributes: _Json = {}
+    attributes = _missing_marks(info)
     if (own := info.common_calibration) and not own.curve:
         if own.unit:
             attributes["units"] = own.unit

@@ -1,8 +1,6 @@
 """What xarray and the CF conventions say of an array: its values, its fill and its place."""
 
-import base64
 import contextlib
-import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from tvpipe.image import Calibration, Georeference, Metadata, Shape
+from tvpipe.readers.common.cf_values import meant_type, with_missing_marks
 from tvpipe.readers.common.sizes import Sizes
+from tvpipe.readers.contract import Stored
 
 _LETTERS = {
     "time": "t",
@@ -32,32 +32,37 @@ def axis_letters(names: Any, count: int) -> str:
     return found if is_sound else "?" * count
 
 
-def _nodata(attributes: Mapping[str, Any], dtype: np.dtype[Any]) -> float | None:
-    fill = attributes.get("_FillValue")
-    fill = attributes.get("missing_value") if fill is None else fill
-    if isinstance(fill, str):
-        try:
-            fill = float(fill)
-        except ValueError:
-            [fill] = struct.unpack("<d", base64.b64decode(str(fill)))
-    fill = next(iter(fill), None) if isinstance(fill, list) else fill
-    if fill is None or not np.isfinite(fill):
-        return None
-    return float(dtype.type(fill) if dtype.kind == "f" else fill)
+def _calibrations(attributes: Mapping[str, Any], channels: int) -> tuple[Calibration, ...]:
+    """Raise ValueError or TypeError unless there is one scale and offset, or one a channel."""
+    scales, offsets = (
+        np.broadcast_to(np.array(attributes.get(key, default), float), channels).tolist()
+        for key, default in (("scale_factor", 1.0), ("add_offset", 0.0))
+    )
+    # A list of another length holds the units of the axes.
+    units = np.ravel(attributes.get("units", "")).tolist()
+    units = units if len(units) == channels else [units[0] if len(units) == 1 else ""] * channels
+    return tuple(map(Calibration, scales, offsets, map(str, units)))
 
 
 def metadata_in(attributes: Mapping[str, Any], dtype: Any, shape: Shape, axes: str) -> Metadata:
-    channels = shape[axes.index("c")] if "c" in axes else 1
-    scales, offsets, units = (
-        np.broadcast_to(attributes.get(key, default), channels).tolist()
-        for key, default in (("scale_factor", 1.0), ("add_offset", 0.0), ("units", ""))
-    )
-    calibrations = tuple(map(Calibration, map(float, scales), map(float, offsets), map(str, units)))
     names = list(map(str, np.atleast_1d(attributes.get("long_name", [])).tolist()))
     labels: Any = {} if "flag_values" in attributes or "flag_masks" in attributes else None
-    found = Metadata(nodata=_nodata(attributes, dtype), labels=labels)
+    found = with_missing_marks(Metadata(labels=labels), attributes, dtype).with_channel_lists(names)
+    try:
+        calibrations = _calibrations(attributes, shape[axes.index("c")] if "c" in axes else 1)
+    except (TypeError, ValueError):
+        cause = "they are neither one number nor one for each channel"
+        return found.warned(f"its scale_factor and add_offset were dropped, since {cause}")
     is_calibrated = set(calibrations) != {Calibration()}
-    return found.with_channel_lists(names, calibrations=calibrations if is_calibrated else ())
+    return found.with_channel_lists(calibrations=calibrations if is_calibrated else ())
+
+
+def with_meant_type(stored: Stored, attributes: Mapping[str, Any]) -> Stored:
+    """Read integers with the sign that their attributes give them."""
+    dtype = meant_type(attributes, stored.dtype)
+    if dtype.kind == np.dtype(stored.dtype).kind:
+        return stored
+    return replace(stored, dtype=dtype, read=lambda index: stored.read(index).astype(dtype))
 
 
 def georeference_in(attributes: Mapping[str, Any]) -> Georeference | None:

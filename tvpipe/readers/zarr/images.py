@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from tvpipe.core import ImageError
-from tvpipe.image import Metadata, Placement, Storage
+from tvpipe.image import Metadata, Placement
 from tvpipe.legacy import upgraded_attributes
 from tvpipe.readers.common import Sizes, cf
 from tvpipe.readers.contract import Stored
@@ -25,7 +25,9 @@ def _stored(array: Any, axes: str, metadata: Metadata) -> Stored:
     if chunk_bytes > _LARGEST_CHUNK:
         raise ImageError(f"its chunks of {array.chunks} are over the limit of 4 GiB each")
     native = "ome-zarr" if array.metadata.zarr_format == 3 else "ome-zarr-0.4"
-    metadata = replace(metadata, storage=Storage(native, chunk_bytes <= _LARGEST_CHUNK // 16))
+    is_windowed = chunk_bytes <= _LARGEST_CHUNK // 16
+    storage = replace(metadata.storage, native_format=native, windowed=is_windowed)
+    metadata = replace(metadata, storage=storage)
     return Stored(array.shape, axes, array.dtype, array.__getitem__, metadata, array.chunks)
 
 
@@ -38,12 +40,15 @@ def _array(array: Any, group: Any) -> Stored:
         attributes = {"_FillValue": array.metadata.fill_value} | attributes
     metadata = cf.metadata_in(attributes, array.dtype, array.shape, axes)
     metadata = cf.with_coordinates(metadata, array, group, dimensions or (), axes)
-    if array.dtype.kind != "i" or str(attributes.get("_Unsigned")).lower() != "true":
-        return _stored(array, axes, metadata)
-    dtype, nodata = np.dtype(f"u{array.dtype.itemsize}"), metadata.nodata
-    metadata = replace(metadata, nodata=nodata and nodata % 2 ** (8 * dtype.itemsize))
-    signed = _stored(array, axes, metadata)
-    return replace(signed, dtype=dtype, read=lambda index: array[index].astype(dtype))
+    stored = cf.with_meant_type(_stored(array, axes, metadata), attributes)
+    # Of the ways to change the sign, earlier releases knew only this one.
+    was_known = str(attributes.get("_Unsigned")).lower() == "true"
+    return stored if was_known or stored.dtype == array.dtype else _read_anew(stored)
+
+
+def _read_anew(stored: Stored) -> Stored:
+    storage = replace(stored.metadata.storage, reading=2)
+    return replace(stored, metadata=replace(stored.metadata, storage=storage))
 
 
 def _with_omero(metadata: Metadata, ome: dict[str, Any]) -> Metadata:
@@ -116,8 +121,9 @@ def _multiscale(group: Any, ome: dict[str, Any]) -> Stored:
     elif group.path.isdigit() and pyramid.get("name"):
         # A converted file numbers its groups, and names its scenes here.
         metadata = metadata.named(str(pyramid["name"]))
-    label_images = _labels_below(group)
-    return replace(_stored(array, letters, metadata), label_images=label_images)
+    stored = cf.with_meant_type(_stored(array, letters, metadata), array.attrs.asdict())
+    stored = stored if stored.dtype == array.dtype else _read_anew(stored)
+    return replace(stored, label_images=_labels_below(group))
 
 
 def _members(group: Any, ome: dict[str, Any]) -> list[tuple[str, Any]]:
