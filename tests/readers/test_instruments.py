@@ -28,15 +28,19 @@ def whole(image):
     return image.read(image.info.whole)
 
 
-def test_real_tomography_lists_its_images_and_gives_the_one_chosen(shared_data):
+def test_real_tomography_gives_its_projections_or_the_image_chosen(shared_data):
     path = shared_data / "instruments/tooth.h5"
-    error = job(path, "out")["tooth.h5"]["error"]
-    assert "--dataset from /exchange/data (181, 2, 640), /exchange/data_dark" in error
+    [warning] = opened(path).info.warnings
+    assert "passed over: /exchange/data_dark (10, 2, 640), /exchange/data_white" in warning
+    assert opened(path, dataset="/exchange/data_dark").info.own_shape == (10, 2, 640)
     [record] = job(path, "chosen", dataset="exchange/data", lam=1e12).values()
-    with h5py.File(path) as file:
+    np.testing.assert_array_equal(read(path), read(path, dataset="exchange/data"))
+    [angles] = opened(f"chosen/{record['output']}").info.annotations.frame_values
+    with h5py.File(path, locking=False) as file:
         np.testing.assert_allclose(
             pixels(f"chosen/{record['output']}"), file["exchange/data"], rtol=1e-5
         )
+        assert (angles.values, angles.unit) == (tuple(file["exchange/theta"]), "degrees")
     assert record["axes"] == "tyx"
 
 

@@ -35,14 +35,14 @@ def by_position(stored: Stored, given_axes: str | None) -> list[Stored]:
     return [image for each in positions for image in by_position(each, given_axes)]
 
 
-def _guess_axes(stored: Stored) -> tuple[str, bool]:
+def guess_axes(stored: Stored) -> tuple[str, bool]:
     """Name the axes that the file does not, and say whether that was more than a formality."""
     axes, shape = stored.axes, stored.shape
     if len(shape) < 2:
         raise ImageError(f"it is not an image: its shape is {shape}")
     if set(axes) == {"?"}:
         if len(shape) > 2 and (shape[-1] <= 4 or shape[-1] <= min(16, min(shape[-3:-1]) / 4)):
-            return _guess_axes(replace(stored, axes=axes[:-3] + "yxs"))[0], True
+            return guess_axes(replace(stored, axes=axes[:-3] + "yxs"))[0], True
         axes = axes[:-2] + "yx"
     free = [axis for axis in AXES[:3] if axis not in axes]
     if axes.count("?") < len(free) and "c" in free:
@@ -70,7 +70,7 @@ class Image:
         dtype = np.dtype(stored.dtype)
         if dtype.kind not in "uifb" or dtype.itemsize > 8:
             raise ImageError(f"its samples are {dtype}, not integers or floats")
-        axes, is_guess = _given_axes(stored, given_axes) if given_axes else _guess_axes(stored)
+        axes, is_guess = _given_axes(stored, given_axes) if given_axes else guess_axes(stored)
         # Maps are placed by their stored rows and columns, whatever the orientation says.
         orientation = 1 if stored.metadata.placement.georeference else stored.exif_orientation
         self._stored, self._swap = stored, orientation in _TRANSPOSED
