@@ -51,3 +51,12 @@ def test_an_image_that_is_not_read_is_named(image, cause):
     write_lif_images("a.lif", odd=image)
     with pytest.raises(ImageError, match=f"odd has {cause}"):
         read("a.lif")
+
+
+def test_each_tile_has_its_position_and_tiles_can_still_be_an_axis():
+    tiles = "".join(f'<Tile PosX="0.00{n}" PosY="0.02"/>' for n in (1, 2))
+    notes = f'<Attachment Name="TileScanInfo">{tiles}</Attachment>'
+    write_lif_images("a.lif", a=lif_image(VALUES, [(11, 0, ""), (10, 0, ""), *PLANE], notes))
+    places = [opened("a.lif", series=n).info.placement.position for n in range(8)]
+    assert [(at["x"].value, at["y"].value) for at in places] == [(1000, 2e4), (2000, 2e4)] * 4
+    np.testing.assert_array_equal(read("a.lif", axes="tzyx"), VALUES)

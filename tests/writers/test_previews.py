@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+import zarr
 from PIL import Image
 
 from tests.support.helpers import job, opened
@@ -136,3 +137,13 @@ def test_an_inpainted_object_is_nowhere_in_the_result(format_):
     assert b"Maker" in kept.exif
     files = [each.read_bytes() for each in Path("out").rglob("*") if each.is_file()]
     assert not any(map(shows_the_scene, [*files, kept.exif, kept.iptc]))
+
+
+def test_a_thumbnail_that_an_earlier_release_stored_goes_too():
+    write_jpeg()
+    job("a.jpg", "out", lam=9)
+    group = zarr.open_group("out/a.jpg.ome.zarr")
+    photo = {"exif": base64.urlsafe_b64encode(EXIFS["thumbnail"]).decode()}
+    group.attrs["tvpipe"] = group.attrs["tvpipe"] | {"photo": photo}
+    kept = photo_of("out/a.jpg.ome.zarr").exif
+    assert (b"a caption" in kept, shows_the_scene(kept)) == (True, False)

@@ -11,6 +11,7 @@ from tvpipe.image.metadata import (
     Annotations, Calibration, Channel, FrameValues, Mask, Metadata, Note, Orientation, Photo,
     Photometry, Placement, Storage, stated,
 )
+from tvpipe.image.missing_marks import MissingMarks
 from tvpipe.image.mrc_header import ImodFlag, MrcHeader
 from tvpipe.image.originals import Original, Originals
 from tvpipe.image.own_attributes import Attributes

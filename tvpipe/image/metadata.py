@@ -9,6 +9,7 @@ from itertools import starmap, zip_longest
 from typing import Any, NamedTuple, Self, TypeVar
 
 from tvpipe.image.georeference import Georeference
+from tvpipe.image.missing_marks import MissingMarks
 from tvpipe.image.mrc_header import MrcHeader
 from tvpipe.image.units import Length
 
@@ -184,6 +185,7 @@ class Metadata:
     alpha: tuple[int, ...] = ()
     """These channels pass through untouched."""
     nodata: float | None = None
+    missing_marks: MissingMarks = field(default_factory=MissingMarks)
     labels: dict[str, Any] | None = None
     """If the values name classes or objects, this is OME-Zarr's `image-label` for them."""
     series_name: str | None = None

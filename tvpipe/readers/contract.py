@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tvpipe.core import ImageError, extras
-from tvpipe.image import Metadata, Originals, Photometry, Region, Shape
+from tvpipe.image import Length, Metadata, Originals, Photometry, Region, Shape
 from tvpipe.storage import Location
 
 _LONGEST_SIDE = 2**23
@@ -37,6 +37,8 @@ class Stored:
     label_images: dict[str, "Stored"] = field(default_factory=dict)
     originals: Callable[[Region], Originals] | None = None
     """For DICOM, it finds the frames that a tczyx region came from."""
+    positions: tuple[dict[str, Length], ...] = ()
+    """If each step of the p axes has a stage position of its own, they are here in C order."""
 
     def named(self, series_name: str | None) -> "Stored":
         return replace(self, metadata=self.metadata.named(series_name))

@@ -153,7 +153,7 @@ class ImageFile:
 
     def originals(self) -> Originals:
         """Find the frames of a DICOM input that this image, or its part, came from."""
-        find = self._reading(self._image)._stored.originals
+        find = self._reading(self._image).originals
         assert find is not None
         return find(region_of(self.part, self._uncut))
 

@@ -100,7 +100,8 @@ class Stack:
             self.info = self.info.warned(_MOVED)
 
     def _shared_by_slices(self, info: ImageInfo) -> object:
-        return info.shape, info.dtype, self._applies_scales or _scales(info), repr(info.nodata)
+        scales = self._applies_scales or _scales(info)
+        return info.shape, info.dtype, scales, repr(info.nodata), info.missing_marks
 
     def _derive_z_from_positions(self) -> None:
         """Take the direction of z, and its step, from slices that each know where they lie."""

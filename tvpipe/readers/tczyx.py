@@ -22,6 +22,11 @@ def _at_position(stored: Stored, number: int) -> Stored:
 
     shape, block = (each[:axis] + each[axis + 1 :] for each in (stored.shape, stored.block))
     one = replace(stored, shape=shape, axes=stored.axes.replace("p", "", 1), block=block, read=read)
+    share = len(stored.positions) // stored.shape[axis]
+    one = replace(one, positions=stored.positions[number * share : (number + 1) * share])
+    if share == 1:
+        placement = replace(one.metadata.placement, position=one.positions[0])
+        one = replace(one, metadata=replace(one.metadata, placement=placement))
     above = stored.metadata.series_name
     return one.named(f"{above}, position {number}" if above else f"position {number}")
 
@@ -104,7 +109,7 @@ class Image:
         elif info.placement.georeference and len(info.alpha) == 1 and info.mask.channel is None:
             # GDAL takes a map's alpha for its mask.
             info = replace(info, mask=replace(info.mask, channel=info.alpha[0]))
-        self.info = info
+        self.info, self.originals = info, stored.originals
 
     def label_image(self, name: str) -> "Image":
         return Image(self._stored.label_images[name])

@@ -23,6 +23,7 @@ class Trait(Enum):
     ORIENTATION = "orientation in space"
     CALIBRATION = "scale, offset and unit"
     NODATA = "nodata value"
+    MISSING_MARKS = "valid range or further marks of missing pixels"
     MASK = "mask"
     ALPHA = "alpha"
     BANDS = "bands that GDAL can see"
@@ -64,6 +65,7 @@ def traits_of(info: ImageInfo) -> set[Trait]:
         Trait.ORIENTATION: place.orientation,
         Trait.CALIBRATION: first.calibration,
         Trait.NODATA: info.nodata is not None and not isnan(info.nodata),
+        Trait.MISSING_MARKS: info.missing_marks,
         Trait.MASK: info.mask.is_separate,
         Trait.ALPHA: len(info.alpha) > (1 if info.mask.is_separate else 0),
         Trait.BANDS: is_mapped and info.bands > 1,

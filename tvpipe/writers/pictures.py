@@ -12,7 +12,7 @@ from tvpipe.writers.pyramid import Pyramid
 DROPS = {
     *(Trait.POSITION, Trait.GEOREFERENCE, Trait.CALIBRATION, Trait.NODATA, Trait.LABELS),
     *(Trait.NAMES, Trait.COLOURS, Trait.COLOUR_TABLE, Trait.DISPLAY_RANGE, Trait.ORIENTATION),
-    *(Trait.FRAME_VALUES, Trait.INTENT, Trait.CELL, Trait.EXTENDED_HEADER),
+    *(Trait.FRAME_VALUES, Trait.INTENT, Trait.CELL, Trait.EXTENDED_HEADER, Trait.MISSING_MARKS),
 }
 
 

@@ -4,7 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from tvpipe.image import Calibration, Channel, ImageInfo, Photo, Region, Source, stated
+from tvpipe.image import (
+    Calibration,
+    Channel,
+    ImageInfo,
+    MissingMarks,
+    Photo,
+    Region,
+    Source,
+    stated,
+)
 from tvpipe.tiles import as_floats
 from tvpipe.writers import Pyramid
 
@@ -14,9 +23,10 @@ def residual_info(result: ImageInfo) -> ImageInfo:
     info = result.with_channels(result.colour_channels)
     calibrations = stated(channel.calibration for channel in info.channels)
     scales = [Calibration(each.scale, 0, each.unit) for each in calibrations if not each.curve]
-    nodata = None if result.nodata is None and result.mask.channel is None else float("nan")
+    nodata = float("nan") if result.has_marks else None
     return replace(
         replace(info, dtype="float32", bits=None, nodata=nodata, labels=None),
+        missing_marks=MissingMarks(),
         channels=tuple(Channel(each.name, each.colour) for each in info.channels),
         photometry=replace(info.photometry, premultiplied=False),
         annotations=replace(info.annotations, photo=Photo(), label_images=()),

@@ -135,7 +135,8 @@ def with_coordinates(
         sizes.position = {axis: at for axis, at in sizes.position.items() if axis == "z"}
     if place:
         sizes.on_map(place)
-    if mapping is not None and not (place and (place.epsg or place.wkt)):
+    is_stated = mapping is not None or {"crs", "proj:code", "crs_wkt"} & {*around, *attributes}
+    if is_stated and not (place and (place.epsg or place.wkt)):
         lost.append("the grid mapping")
     auxiliary = str(attributes.get("coordinates", "")).split()
     lost += [name for name in auxiliary if name in group and group[name].ndim > 1]

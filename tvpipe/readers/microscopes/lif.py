@@ -4,7 +4,7 @@ import contextlib
 import logging
 import struct
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
 from math import prod
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 from PIL import ImageColor
 
 from tvpipe.core import ImageError, extras
-from tvpipe.image import Metadata, Shape, Storage
+from tvpipe.image import Length, Metadata, Shape, Storage
 from tvpipe.readers.claims import overclaimed
 from tvpipe.readers.common import ByteRanges, Sizes, from_planes
 from tvpipe.readers.contract import Reader, ReadOptions, Stored, check_size
@@ -20,6 +20,7 @@ from tvpipe.storage import Location
 
 _AXES = {"1": "x", "2": "y", "3": "z", "4": "t", "5": "c", "9": "c"}
 """Dimensions 5 and 9 are the wavelengths of emission and excitation. Others become series."""
+_TILES = "p10"
 _CHANNELS = "./Data/Image/ImageDescription/Channels/ChannelDescription"
 _DIMENSIONS = "./Data/Image/ImageDescription/Dimensions/DimensionDescription"
 _BLOCK_MARK = b"p\0\0\0"
@@ -82,14 +83,30 @@ def _stamps(image: Any, frames: Any) -> dict[int, float]:
     return {}
 
 
-def _stage(image: Any) -> dict[str, Any]:
-    """Return the metres of the stage, unless the image is several tiles with a place each."""
-    tiles = image.xml_element.findall("./Data/Image/Attachment[@Name='TileScanInfo']/Tile")
-    if tiles:
-        return {a: tiles[0].get(f"Pos{a.upper()}") for a in "yx"} if len(tiles) == 1 else {}
-    for settings in image.xml_element.iterfind("./Data/Image/Attachment//*[@StagePosX]"):
-        return {axis: settings.get(f"StagePos{axis.upper()}") for axis in "yx"}
-    return {}
+def _stages(image: Any, axes: dict[str, Any]) -> list[dict[str, Length]]:
+    """List the stage position of each tile of a mosaic, or that of the whole image."""
+    attachment, prefix = "./Data/Image/Attachment", "Pos"
+    notes = image.xml_element.findall(f"{attachment}[@Name='TileScanInfo']/Tile")
+    if not notes:
+        notes, prefix = image.xml_element.findall(f"{attachment}//*[@StagePosX]")[:1], "StagePos"
+    # In a side view, one of the result's axes is not the stage's.
+    lateral = [key[0] for key in ("y2", "x1") if key in axes and axes[key].get("DimID") == key[1]]
+    stages = [Sizes() for _ in notes]
+    for (stage, note), axis in product(zip(stages, notes, strict=True), lateral):
+        with contextlib.suppress(TypeError, ValueError):
+            stage.place(axis, f"{float(note.get(prefix + axis.upper())) * 1e6:.12g}", "µm")
+    return [stage.position for stage in stages]
+
+
+def _placed(stored: Stored, lengths: dict[str, int], stages: list[dict[str, Length]]) -> Stored:
+    if len(stages) != lengths.get(_TILES, 1):
+        return stored
+    if _TILES not in lengths:
+        placement = replace(stored.metadata.placement, position=stages[0])
+        return replace(stored, metadata=replace(stored.metadata, placement=placement))
+    keys = [key for key in lengths if key[0] == "p"]
+    places = np.ndindex(*(lengths[key] for key in keys))
+    return replace(stored, positions=tuple(stages[each[keys.index(_TILES)]] for each in places))
 
 
 def _sizes(image: Any, axes: dict[str, Any]) -> Sizes:
@@ -102,12 +119,6 @@ def _sizes(image: Any, axes: dict[str, Any]) -> Sizes:
         sizes.time(_stamps(image, axes["t4"]), "s")
     if "z3" in axes and float(axes["z3"].get("Length", 0)) < 0:
         sizes.note_descent()
-    # In a side view, one of the result's axes is not the stage's.
-    lateral = [key[0] for key, each in axes.items() if key[1:] == each.get("DimID")]
-    for axis, metres in _stage(image).items():
-        if axis in lateral and "p10" not in axes:
-            with contextlib.suppress(TypeError, ValueError):
-                sizes.place(axis, f"{float(metres) * 1e6:.12g}", "µm")
     return sizes
 
 
@@ -165,7 +176,8 @@ def _stored(image: Any, data: ByteRanges) -> Stored:
         storage=Storage("ome-tiff"),
     ).with_channel_lists(names=() if is_rgb else names, colours=list(map(_colour, names)))
     metadata = _sizes(image, axes).applied_to(metadata)
-    return from_planes(lengths | {"c": len(starts)}, plane, dtype, read_plane, metadata)
+    stored = from_planes(lengths | {"c": len(starts)}, plane, dtype, read_plane, metadata)
+    return _placed(stored, lengths, _stages(image, axes))
 
 
 def _open_series(location: Location, options: ReadOptions) -> list[Stored]:

@@ -14,6 +14,7 @@ from tvpipe.image import Metadata, Placement
 from tvpipe.legacy import upgraded_attributes
 from tvpipe.readers.common import Sizes, cf
 from tvpipe.readers.contract import Stored
+from tvpipe.readers.previews import without_previews
 from tvpipe.storage import ZARR_MARKERS, Location
 
 _LARGEST_CHUNK = 2**32
@@ -118,6 +119,9 @@ def _multiscale(group: Any, ome: dict[str, Any]) -> Stored:
         metadata = replace(metadata, labels=labels)
     if "tvpipe" in group.attrs:
         metadata = upgraded_attributes(group.attrs["tvpipe"], metadata).applied_to(metadata)
+        # Earlier releases kept a photograph's thumbnails here.
+        photo = without_previews(metadata.annotations.photo)
+        metadata = replace(metadata, annotations=replace(metadata.annotations, photo=photo))
     elif group.path.isdigit() and pyramid.get("name"):
         # A converted file numbers its groups, and names its scenes here.
         metadata = metadata.named(str(pyramid["name"]))

@@ -30,8 +30,7 @@ class Filler:
 
     def unknown(self, job: InpaintJob, region: Region, window: Window | None = None) -> np.ndarray:
         """Mark the samples that are masked or missing."""
-        has_marks = job.info.nodata is not None or job.info.mask.channel is not None
-        if window is None and (has_marks or job.info.dtype.startswith("float")):
+        if window is None and (job.info.has_marks or job.info.dtype.startswith("float")):
             window = job.read(region)
         unknown = np.zeros([part.stop - part.start for part in region[1:]], bool)
         if "mask" in job.companions:

@@ -162,10 +162,13 @@ def _own_tags(info: ImageInfo, channels: int) -> Directory:
     return tags
 
 
-def _in_units(calibration: Calibration, nodata: float | None, pixels: np.ndarray) -> np.ndarray:
+def _in_units(calibration: Calibration, info: ImageInfo | None, pixels: np.ndarray) -> np.ndarray:
     with np.errstate(over="ignore"):
         values = pixels.astype(float) * calibration.scale + calibration.offset
-        return np.where(pixels == nodata, np.nan, values)
+        if info is None:
+            return values
+        is_marked = (pixels == info.nodata) | info.missing_marks.found_in(pixels)
+        return np.where(is_marked, np.nan, values)
 
 
 def layout(pyramid: Pyramid, name: str) -> Tiff:
@@ -173,7 +176,7 @@ def layout(pyramid: Pyramid, name: str) -> Tiff:
     own = _calibration(info)
     if info.dtype == "float32" and own and own != Calibration(unit=own.unit):
         # ImageJ would show floats uncalibrated, so they are stored in the unit itself.
-        convert = partial(_in_units, own, info.nodata)
+        convert = partial(_in_units, own, info)
         ranges = np.array(stated(each.display_range for each in info.channels))
         info = replace(info, nodata=None if info.nodata is None else np.nan).with_channel_lists(
             calibrations=[Calibration(unit=own.unit)] * info.shape[1],

@@ -19,7 +19,13 @@ _LARGEST = 2**32 - 1
 def drops(info: ImageInfo) -> set[Trait]:
     """List what no kind of TIFF holds."""
     lost = {Trait.GAMMA, Trait.LABELS, Trait.ORIENTATION, Trait.START}
-    lost |= {Trait.FRAME_VALUES, Trait.INTENT, Trait.CELL, Trait.EXTENDED_HEADER}
+    lost |= {
+        Trait.FRAME_VALUES,
+        Trait.INTENT,
+        Trait.CELL,
+        Trait.EXTENDED_HEADER,
+        Trait.MISSING_MARKS,
+    }
     is_curved = any(each.calibration and each.calibration.curve for each in info.channels)
     return lost | {Trait.CALIBRATION} if is_curved else lost
 
