@@ -98,15 +98,19 @@ def test_philips_numbers_its_volumes_privately_and_adds_a_trace():
     def tags_of(t, z):
         private = [(0x20011003, "FL", 1000 * (t > 0)), (0x20051412, "IS", 1 + (t > 0))]
         private += [(0x200510B0 + axis, "FL", each) for axis, each in enumerate(gradients[t])]
-        private += [(0x20051413, "IS", max(t, 1)), (0x20010010, "LO", "Philips Imaging DD 001")]
+        private += [(0x20051413, "IS", t or 5), (0x20010010, "LO", "Philips Imaging DD 001")]
         private += [(0x20050010 + n, "LO", f"Philips MR Imaging DD 00{n + 1}") for n in (0, 4)]
+        private += [(0x20011008, "IS", 1), (0x2001100A, "IS", z + 1), (0x20011018, "SL", 3)]
         return {"private": private, "InstanceNumber": numbers[t, z] + 1}
 
     write_series(values, tags_of, Manufacturer="Philips", TemporalPositionIdentifier=1)
     found = {each.info.series_name: each for each in series_in("in")}
     np.testing.assert_array_equal(values_of(found["series 3"]), values[:4])
     np.testing.assert_array_equal(values_of(found["series 3, trace"]), values[4])
-    files.assert_same(files.as_nifti(found["series 3"]), files.converted("in")[0])
+    # With the trace among shuffled numbers, dcm2niix itself mixes the volumes.
+    for trace in Path("in").glob("*-4.dcm"):
+        trace.unlink()
+    matches_dcm2niix()
 
 
 @pytest.mark.parametrize(

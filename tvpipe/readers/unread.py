@@ -67,7 +67,8 @@ UNREAD = (
     Unread("ENVI", (), _GDAL, magic(b"ENVI\n", b"ENVI\r")),
     Unread("raw band", (".bil", ".bip", ".bsq"), _GDAL),
     Unread("ERDAS Imagine", (), _GDAL, magic(b"EHFA_HEADER_TAG")),
-    Unread("JPEG 2000", (".jp2", ".j2k"), _GDAL, magic(b"\0\0\0\x0cjP  ")),
+    # Its signature is not used, since a legacy ND2 file has it too.
+    Unread("JPEG 2000", (".jp2", ".j2k"), _GDAL),
     # Medicine.
     Unread("NRRD", (".nrrd", ".nhdr"), _ITK, magic(b"NRRD000")),
     Unread("MetaImage", (".mha", ".mhd"), _ITK, magic(b"ObjectType = Image")),

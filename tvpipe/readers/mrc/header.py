@@ -65,6 +65,6 @@ def with_sound_origin(header: MrcHeader) -> MrcHeader:
             header = header.with_flag(ImodFlag.STANDARD_ORIGIN, True)
     sizes = header.voxel_size
     steps = (abs(at) / sizes.get(a, 1) for a, at in zip("xyz", header["origin"], strict=True))
-    # RELION 2 left whatever was in memory there.
-    is_set = all(each < _FARTHEST_ORIGIN for each in steps)
+    # RELION 2, which states no version, left whatever was in memory there.
+    is_set = all(each < (np.inf if header.has_version else _FARTHEST_ORIGIN) for each in steps)
     return header if is_set else header.with_fields(origin=0)
