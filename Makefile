@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 BENCHMARKS ?= kernels roofline quality regularisers papers release same_results pipeline \
-	preview stacks overheads scale crashes
+	preview stacks dicom_frames overheads scale crashes
 
 .PHONY: demo test lint bench
 

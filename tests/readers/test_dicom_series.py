@@ -297,3 +297,14 @@ def test_a_copy_of_a_file_is_read_once():
     write_series(values := files.volumes(1, 3), lambda t, z: {})
     Path("in/copy.dcm").write_bytes(Path("in/1-0.dcm").read_bytes())
     np.testing.assert_array_equal(values_of(series_in("in")[0]), values[0])
+
+
+def test_enhanced_files_that_were_inputs_of_their_own_are_joined_only_by_overwrite():
+    for t, volume in enumerate(files.volumes(2, 3)):
+        save(f"in/{t}.dcm", files.enhanced(volume, [0, 3, 6], InstanceNumber=t + 1))
+        before = job(f"in/{t}.dcm", "out", lam=9)
+    assert job("in", "out", lam=9) == before
+    for options in ({"overwrite": True}, {}):
+        [record] = job("in", "out", lam=9, **options).values()
+        assert record["shape"] == [2, 3, 10, 12]
+    assert [path.name for path in Path("out").glob("*.zarr")] == ["0.dcm.ome.zarr"]
