@@ -12,6 +12,7 @@ import tifffile
 from PIL import Image
 from skimage import data
 
+from tests.support.dicom_files import write_slice
 from tests.support.helpers import ROOT, cli, noisy_camera
 from tvpipe.outputs.records.manifest import FIELDS
 from tvpipe.steps.recipe import Recipe
@@ -27,6 +28,7 @@ def write_samples():
     tifffile.imwrite("stacks/a.tif", planes[:2], imagej=True, metadata={"axes": "CYX"})
     nibabel.Nifti1Image(planes.T, np.eye(4)).to_filename("study/a.nii")
     for number, plane in enumerate(planes):
+        write_slice(f"patients/{number}.dcm", plane, 3 * number)
         tifffile.imwrite(f"slices/{number}.tif", plane)
     for folder in "scenes", "terrain":
         tifffile.imwrite(f"{folder}/a.tif", planes[0])
