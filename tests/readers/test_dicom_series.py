@@ -308,3 +308,13 @@ def test_enhanced_files_that_were_inputs_of_their_own_are_joined_only_by_overwri
         [record] = job("in", "out", lam=9, **options).values()
         assert record["shape"] == [2, 3, 10, 12]
     assert [path.name for path in Path("out").glob("*.zarr")] == ["0.dcm.ome.zarr"]
+
+
+def test_frames_that_share_their_position_are_time_points_and_take_a_plain_stack_as_a_mask():
+    file = files.enhanced(files.volumes(3, 1)[:, 0], [0] * 3)
+    file.SharedFunctionalGroupsSequence[0].update(file.PerFrameFunctionalGroupsSequence[0])
+    file.PerFrameFunctionalGroupsSequence = [item(FrameContentSequence=[]) for _ in range(3)]
+    save("a.dcm", file)
+    np.save("mask.npy", np.stack([np.eye(10, 12)] * 3))
+    [record] = job("a.dcm", "out", "inpaint", mask="mask.npy").values()
+    assert (record["status"], record["axes"]) == ("done", "tyx")

@@ -313,3 +313,11 @@ def test_any_attributes_leave_the_image_readable():
         }
         write({"g/data": values, "g/x": np.arange(24.0)}, attributes)
         assert read("a.h5").size == VOLUME.size, attributes
+
+
+def test_a_mask_file_of_several_images_says_which_was_used():
+    np.save("a.npy", np.arange(256, dtype="f4").reshape(16, 16))
+    with h5py.File("masks.h5", "w") as file:
+        file["first"], file["second"] = np.eye(16), np.eye(16)[::-1]
+    [record] = job("a.npy", "out", "inpaint", mask="masks.h5").values()
+    assert record["warnings"][0].endswith("not as many as the input: /first was used")

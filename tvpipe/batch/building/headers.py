@@ -68,6 +68,16 @@ def _check_companion(role: str, companion: ImageInfo, image: ImageInfo) -> None:
         )
 
 
+def companion_warnings(setup: Setup, assignment: Assignment, image: ImageFile) -> list[str]:
+    """Name each companion of several images that does not have one for each of the input's."""
+    found, cause = [], "has several images, but not as many as the input"
+    for role in assignment.companions:
+        file = assignment.companion(setup, role, image)
+        if file and file.count_series() not in (1, image.count_series()):
+            found.append(f"its {role.kind} {cause}: {file.info.series_name} was used")
+    return found
+
+
 def volume_warnings(recipe: Recipe, image: ImageInfo) -> list[str]:
     if image.shape[2] > 1 or not any(step.couples_slices for step in recipe.steps):
         return []

@@ -7,7 +7,13 @@ from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
-from tvpipe.batch.building.headers import check_header, step_results, tiles_for, volume_warnings
+from tvpipe.batch.building.headers import (
+    check_header,
+    companion_warnings,
+    step_results,
+    tiles_for,
+    volume_warnings,
+)
 from tvpipe.batch.building.residual import residual_info, subtract
 from tvpipe.batch.building.working_copy import readable
 from tvpipe.batch.planning import Assignment, Role, Setup
@@ -202,6 +208,9 @@ class ImageStages:
 
         info, reported = result.info, overall(outcomes)
         warnings = [*self.image.info.warnings, *volume_warnings(self.setup.recipe, info)]
+        if self.assignment.companions and info.labels is None:
+            [named] = yield [Task(companion_warnings, self.setup, self.assignment, self.image)]
+            warnings += named
         warnings += [*self.formats["output"].losses(info), *reported["warnings"]]
         return {
             **reported,

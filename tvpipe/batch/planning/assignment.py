@@ -147,9 +147,8 @@ class Assignment:
         has_as_many = len(like.axes or "") == len(plain.info.axes)
         same_axes = has_as_many and plain.info.shape != replace(like, part=()).info.shape
         plain = replace(plain, axes=like.axes) if same_axes else plain
-        own = replace(like, part=()).info
-        if own.annotations.mrc and (own.axes, plain.info.axes) == ("tyx", "zyx"):
-            # The mask of a tilt series or of particles has nothing that marks it as frames.
+        if (replace(like, part=()).info.axes, plain.info.axes) == ("tyx", "zyx"):
+            # The mask of a clip or a tilt series seldom has anything that marks it as frames.
             plain = replace(plain, axes="tyx")
         # One plane may serve every frame and slice.
         cut = (each for each in like.part if plain.info.shape[AXES.index(each.axis)] > 1)

@@ -1,5 +1,6 @@
 """One plane of a DICOM file, and where it lies. Each kind of multi-frame file says so its way."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate
@@ -23,7 +24,7 @@ _SIGNS_OF_TIME = {
     *("FrameTime", "FrameTimeVector", "CineRate", "FramePrimaryAngleVector", "DetectorVector"),
 }
 _MOVING_PICTURES = ("US", "IVUS", "XA", "RF", "ES", "XC")
-_SLICED = ("CT", "MR", "PT")
+_SLICED = ("CT", "MR", "PT", "NM")
 _GUESSED = (
     "it states no distance between its frames, so they were taken for slices that touch, "
     "in the order stored: check their spacing and direction"
@@ -44,11 +45,14 @@ class Frame:
     """This is its index in its file. The slices of a mosaic share one."""
     own: Values
     """These values win over the file's."""
-    offset: float | None = None
+    offset: float = 0.0
     """It lies this far along the normal from the stated position, if the file says so."""
+    is_only_ordered: bool = False
+    """Its offset is a mere count, since the file states no distance."""
     window: tuple[slice, slice] | None = None
     """A slice of a mosaic is this part of the stored frame."""
     doubt: str = ""
+    """This warning says what had to be assumed."""
 
     @property
     def location(self) -> Location:
@@ -77,7 +81,7 @@ class Frame:
     def corner(self) -> tuple[float, ...]:
         """Return the centre of its first pixel in the patient, if that is stated."""
         stated, directions = self.numbers("ImagePositionPatient", 3), self.directions
-        if not stated or directions is None:
+        if not stated or directions is None or self.is_only_ordered:
             return ()
         return tuple(stated + directions[2] * self.offset) if self.offset else stated
 
@@ -95,37 +99,43 @@ def _vector(values: Values, keyword: str, count: int) -> tuple[float, ...]:
     return found
 
 
-def _place_slices(frames: list[Frame]) -> None:
-    """Give each frame its offset, in a file that places only the first, or none."""
-    first, header = frames[0], frames[0].pixels.header
-    values, spacing = header.values, first.get("SpacingBetweenSlices")
-    listed = _vector(values, "GridFrameOffsetVector", len(frames))
-    listed = listed or _vector(values, "SliceLocationVector", len(frames))
-    numbers = _vector(values, "SliceVector", len(frames))
+def _stated_offsets(frames: list[Frame]) -> tuple[float, ...]:
+    values, count = frames[0].pixels.header.values, len(frames)
+    listed = _vector(values, "GridFrameOffsetVector", count)
+    listed = listed or _vector(values, "SliceLocationVector", count)
     if not listed and all(frame.numbers("ImagePositionVolume", 3) for frame in frames):
         listed = tuple(frame.all("ImagePositionVolume")[2] for frame in frames)
-    if listed:
-        for frame, offset in zip(frames, listed, strict=False):
-            frame.offset = offset - listed[0]
-        return
-    if not numbers and all("InStackPositionNumber" in frame.own for frame in frames):
-        numbers = tuple(frame.get("InStackPositionNumber") for frame in frames)
+    return tuple(each - listed[0] for each in listed)
+
+
+def _slice_numbers(frames: list[Frame]) -> Sequence[float]:
+    """Number the slice of each frame, from 1. Frames in time all have the same."""
+    first, header = frames[0], frames[0].pixels.header
+    if numbers := _vector(header.values, "SliceVector", len(frames)):
+        return numbers
+    if all("InStackPositionNumber" in frame.own for frame in frames):
+        return [frame.get("InStackPositionNumber") for frame in frames]
+    share_position = bool(header.frames and first.corner)
     is_timed = len({frame.all("TemporalPositionIndex") for frame in frames}) > 1
-    is_timed = is_timed or bool(values.keys() & _SIGNS_OF_TIME)
-    is_sliced = first.get("Modality") in _SLICED
-    if not numbers and (is_timed or first.get("Modality") in _MOVING_PICTURES):
+    is_clip = header.values.keys() & _SIGNS_OF_TIME or first.get("Modality") in _MOVING_PICTURES
+    return [1] * len(frames) if share_position or is_timed or is_clip else range(1, len(frames) + 1)
+
+
+def _place_slices(frames: list[Frame]) -> None:
+    """Give each frame its offset, in a file that places only the first, or none."""
+    first = frames[0]
+    if not (offsets := _stated_offsets(frames)):
+        numbers, spacing = _slice_numbers(frames), first.get("SpacingBetweenSlices")
+        if len(set(numbers)) == 1:
+            return
+        if not spacing and first.get("Modality") in _SLICED:
+            spacing = first.get("SliceThickness")
+            first.doubt = _GUESSED if spacing else ""
+        offsets = tuple((number - 1) * (spacing or 1.0) for number in numbers)
         for frame in frames:
-            frame.offset = 0.0
-        return
-    if not spacing and (numbers or is_sliced):
-        spacing = first.get("SliceThickness")
-        first.doubt = _GUESSED if spacing and len(set(numbers)) != 1 else ""
-    if not spacing:
-        # The frames keep their order, but have no size or place.
-        values.pop("ImagePositionPatient", None)
-    for frame, number in zip(frames, numbers or range(1, len(frames) + 1), strict=False):
-        frame.offset = (number - 1) * (spacing or 1.0)
-        frame.own["HasUnits"] = (bool(spacing),)
+            frame.is_only_ordered = not spacing
+    for frame, offset in zip(frames, offsets, strict=False):
+        frame.offset = offset
 
 
 def frames_of(pixels: Pixels) -> list[Frame]:

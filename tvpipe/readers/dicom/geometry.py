@@ -69,7 +69,7 @@ def geometry_of(slices: places.Slices) -> Metadata:
     warnings += uneven
     directions = first.directions
     if directions is None or not pixel or not places.is_placed([each[0] for each in slices]):
-        if len(slices) > 1 and first.get("HasUnits", True):
+        if len(slices) > 1 and not first.is_only_ordered:
             sizes.set("z", round(step[2], 6), "mm")
         return Metadata(placement=sizes.placement(), warnings=tuple(warnings))
     sizes.set("z", round(step[2], 6), "mm")

@@ -28,7 +28,7 @@ def corners_of(frames: Sequence[Frame]) -> np.ndarray:
     directions = frames[0].directions
     if directions is not None and is_placed(frames):
         return np.asarray(np.array([frame.corner for frame in frames]) @ directions.T)
-    return np.array([(0.0, 0.0, frame.offset or 0.0) for frame in frames])
+    return np.array([(0.0, 0.0, frame.offset) for frame in frames])
 
 
 def by_slice(frames: list[Frame]) -> Slices:
