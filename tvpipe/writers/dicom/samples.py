@@ -34,14 +34,11 @@ class Samples:
         if is_palette or "ModalityLUTSequence" in dataset:
             dtype = np.dtype("u1" if info.dtype == "uint8" else "u2")
             return cls(dtype, 8 * dtype.itemsize)
-        allocated = max(int(dataset.BitsAllocated), 8)
-        # A file of floats states no representation.
-        kind = {0: "u", 1: "i"}.get(
-            dataset.get("PixelRepresentation"), "f" if allocated > 16 else "u"
-        )
-        return cls(
-            np.dtype(f"{kind}{allocated // 8}"), min(dataset.get("BitsStored") or 64, allocated)
-        )
+        allocated, sign = max(int(dataset.BitsAllocated), 8), dataset.get("PixelRepresentation")
+        # A file of floats states no sign.
+        kind = "f" if sign is None and allocated >= 32 else "i" if sign else "u"
+        bits = min(dataset.get("BitsStored") or allocated, allocated)
+        return cls(np.dtype(f"{kind}{allocated // 8}"), bits)
 
     @property
     def limits(self) -> tuple[int, int]:
@@ -57,15 +54,13 @@ class Samples:
         kinds = [self, wide]
         if self.dtype.itemsize > 1:
             kinds += [replace(wide, dtype=np.dtype(f"{k}{self.dtype.itemsize}")) for k in "iu"]
-        return next(
-            (k for k in kinds if k.limits[0] <= ends.min() <= ends.max() <= k.limits[1]), wide
-        )
+        fitting = (k for k in kinds if k.limits[0] <= ends.min() and ends.max() <= k.limits[1])
+        return next(fitting, wide)
 
     def stored(self, values: np.ndarray, original: Original, nodata: float | None) -> np.ndarray:
         exact = unscaled(values, original)
-        if self.dtype.kind == "f" or (
-            exact.dtype == self.dtype and self.bits == 8 * exact.itemsize
-        ):
+        always_fits = exact.dtype == self.dtype and self.bits == 8 * exact.itemsize
+        if always_fits or self.dtype.kind == "f":
             return exact.astype(self.dtype, copy=False)
         rounded = np.clip(np.rint(exact, dtype=float), *self.limits)
         if nodata is not None:
