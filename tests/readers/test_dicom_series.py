@@ -5,6 +5,7 @@ from pathlib import Path
 
 import nibabel
 import numpy as np
+import pydicom
 import pytest
 import SimpleITK
 from pydicom import uid
@@ -161,6 +162,7 @@ def test_magnitude_and_phase_are_two_series():
     "tags_of",
     [
         lambda t, z: {"EchoTime": 5 + 10 * t},
+        lambda t, z: {"SeriesNumber": 5 + t},
         lambda t, z: {"Manufacturer": "GE MEDICAL SYSTEMS", "private": [(0x0043102F, "SS", t)]},
         lambda t, z: {"ImagePositionPatient": [300 * t, 0, 3 * z]},
     ],
@@ -295,7 +297,9 @@ def test_nuclear_medicine_has_a_series_for_each_window_and_gates_in_time():
 
 def test_a_copy_of_a_file_is_read_once():
     write_series(values := files.volumes(1, 3), lambda t, z: {})
-    Path("in/copy.dcm").write_bytes(Path("in/1-0.dcm").read_bytes())
+    copy = pydicom.dcmread("in/1-0.dcm")
+    copy.WindowCenter = 7
+    save("in/copy.dcm", copy)
     np.testing.assert_array_equal(values_of(series_in("in")[0]), values[0])
 
 
@@ -318,3 +322,52 @@ def test_frames_that_share_their_position_are_time_points_and_take_a_plain_stack
     np.save("mask.npy", np.stack([np.eye(10, 12)] * 3))
     [record] = job("a.dcm", "out", "inpaint", mask="mask.npy").values()
     assert (record["status"], record["axes"]) == ("done", "tyx")
+
+
+def test_an_icon_among_a_frames_groups_says_nothing_of_the_frame():
+    [volume], icon = files.volumes(1, 2), files.image(np.zeros((4, 4), "u1"), RescaleSlope=9)
+    each = [{"UnassignedPerFrameConvertedAttributesSequence": {"IconImageSequence": [icon]}}] * 2
+    save("in/a.dcm", files.enhanced(volume, [0, 3], each=each))
+    np.testing.assert_array_equal(values_of(series_in("in")[0]), volume)
+
+
+@pytest.mark.parametrize("turn", [0, 0.02])
+def test_mosaics_that_follow_the_head_stay_one_series(turn):
+    for t, volume in enumerate(values := files.volumes(4, 5)):
+        angle, shift = (turn, 1.8) if t in (1, 2) else (0, 0)
+        tags = {"AcquisitionNumber": t + 1, "ImagePositionPatient": [0, 0, shift]}
+        turned = [1, 0, 0, 0, round(np.cos(angle), 6), round(np.sin(angle), 6)]
+        save(f"in/{t}.dcm", files.siemens_mosaic(volume, turned, **tags))
+    [ours] = series_in("in")
+    np.testing.assert_array_equal(values_of(ours), values)
+    assert "given the place of the first" in ours.info.warnings[0]
+
+
+def test_a_mosaic_is_known_without_its_type_and_an_unpacked_slice_is_none():
+    [volume] = files.volumes(1, 4)
+    for matrix, shape in ((10, (4, 10, 12)), (20, (20, 24))):
+        tags = {"ImageType": ["DERIVED", "SECONDARY"], "AcquisitionMatrix": [0, 24, matrix, 0]}
+        save("in/a.dcm", files.siemens_mosaic(volume, **tags))
+        assert series_in("in")[0].info.own_shape == shape
+
+
+@pytest.mark.parametrize("keyword", ["TriggerTime", "InversionTime"])
+def test_a_series_that_is_numbered_by_a_rising_setting_keeps_that_order(keyword):
+    def tags_of(t, z):
+        return {keyword: 100 * t + 100, "AcquisitionTime": f"12000{(t + 2) % 4}"}
+
+    write_series(values := files.volumes(4, 2), tags_of)
+    np.testing.assert_array_equal(values_of(series_in("in")[0]), values)
+
+
+@pytest.mark.parametrize(
+    ("repetition", "seconds", "interval", "warnings"),
+    [(50, [0, 3, 6, 9], 3, 0), (2500, [0, 2, 5, 7], 2.5, 0), (2000, [0, 2, 30, 32], 2, 1)],
+)
+def test_the_repetition_time_is_checked_by_the_clock(repetition, seconds, interval, warnings):
+    tags = {"ScanningSequence": "EP", "RepetitionTime": repetition}
+    write_series(
+        files.volumes(4, 2), lambda t, z: {"AcquisitionTime": f"1200{seconds[t]:02}"}, **tags
+    )
+    info = series_in("in")[0].info
+    assert (info.placement.spacing["t"], len(info.warnings)) == (interval, warnings)

@@ -182,6 +182,31 @@ def test_a_slide_stays_a_slide(is_huge, monkeypatch):
     assert not archive.faults()
 
 
+def test_a_dim_slice_of_pet_that_gains_light_gets_a_larger_slope():
+    for z, slope in enumerate([1.5, 0.001, 0, 1.5]):
+        values = add_noise(np.full((16, 16), 30000 * bool(slope)), 500 * bool(slope), z).astype(
+            "i2"
+        )
+        files.write_slice(f"in/{z}.dcm", values, 3 * z, RescaleSlope=slope, RescaleIntercept=0)
+    options = {"volume": True, "lam": 1e-4}
+    [exact] = job("in", "exact", **options)
+    for file, plane in zip(headers(derived(**options)), pixels(f"exact/{exact}"), strict=True):
+        slope = float(file.RescaleSlope)
+        assert plane.min() > 100
+        assert np.abs(file.pixel_array * slope - plane).max() <= 0.51 * slope
+
+
+@pytest.mark.parametrize("syntax", [uid.ImplicitVRLittleEndian, uid.ExplicitVRLittleEndian])
+def test_no_thumbnail_is_left_in_a_private_sequence_or_a_frames_groups(syntax):
+    icon = files.image(np.frombuffer(b"a secret picture", "u1").reshape(4, 4))
+    each = [{"UnassignedPerFrameConvertedAttributesSequence": {"IconImageSequence": [icon]}}] * 2
+    private = [(0x00090011, "LO", "Thumbnails"), (0x00091110, "SQ", [icon])]
+    file = files.enhanced(files.volumes(1, 2)[0], [0, 3], each=each, private=private)
+    file.file_meta.TransferSyntaxUID = syntax
+    save("in/a.dcm", file)
+    assert b"secret" not in (derived(lam=9) / "00001.dcm").read_bytes()
+
+
 def test_other_inputs_are_refused():
     tifffile.imwrite("a.tif", files.volumes(1, 1)[0, 0])
     with pytest.raises(tvpipe.SettingsError, match=r"a\.tif: format dicom needs a DICOM input"):

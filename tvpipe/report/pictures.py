@@ -113,7 +113,7 @@ class Pictures:
     def _views(self) -> dict[str, dict[str, np.ndarray]]:
         info, theirs = self.source.info, self.result.info.shape
         if (info.shape[0], *info.shape[2:]) != (theirs[0], *theirs[2:]):
-            raise ImageError("its result has other axes")
+            raise ImageError("its result has other axes: if a release misread it, give --overwrite")
         height, width = info.shape[3:]
         views = {"Whole picture": self._whole()} if height * width <= _LARGEST_WHOLE else {}
         if max(height, width) <= crops.SIDE:

@@ -1,6 +1,6 @@
 """One plane of a DICOM file, and where it lies. Each kind of multi-frame file says so its way."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate
@@ -86,6 +86,13 @@ class Frame:
         return tuple(stated + directions[2] * self.offset) if self.offset else stated
 
     @property
+    def volume(self) -> Hashable:
+        """Name the volume that it is part of, if the file says which that is."""
+        if self.window:
+            return self.pixels, self.number
+        return self.get("TemporalPositionIndex") or self.get("TemporalPositionIdentifier")
+
+    @property
     def rescale(self) -> tuple[float, float]:
         """Return the slope and the intercept that apply to its stored values."""
         slope = self.get("RescaleSlope") or self.get("DoseGridScaling") or 1.0
@@ -138,6 +145,29 @@ def _place_slices(frames: list[Frame]) -> None:
         frame.offset = offset
 
 
+def _starts_in_phases(phases: list[Values], count: int) -> Iterator[tuple[tuple[int, int], float]]:
+    """Yield the start of each frame of a dynamic scan, by its phase and its number there."""
+    time = 0.0
+    for number, phase in enumerate(phases, 1):
+        keywords = ("PhaseDelay", "ActualFrameDuration", "PauseBetweenFrames")
+        delay, duration, pause = (phase.get(keyword, (0.0,))[0] for keyword in keywords)
+        time += delay
+        for index in range(min(int(phase.get("NumberOfFramesInPhase", (0,))[0]), count)):
+            yield (number, index + 1), time
+            time += duration + pause
+        time -= pause
+
+
+def _time_frames(frames: list[Frame]) -> None:
+    header = frames[0].pixels.header
+    times: list[float | None] = list(accumulate(header.values.get("FrameTimeVector", ())))
+    if starts := dict(_starts_in_phases(header.items("PhaseInformationSequence"), len(frames))):
+        times = [starts.get((f.get("PhaseVector", 1), f.get("TimeSliceVector"))) for f in frames]
+    for frame, time in zip(frames, times, strict=False):
+        if time is not None:
+            frame.own["FrameReferenceTime"] = (time,)
+
+
 def frames_of(pixels: Pixels) -> list[Frame]:
     header = pixels.header
     count, groups = header.count, header.frames
@@ -147,9 +177,7 @@ def frames_of(pixels: Pixels) -> list[Frame]:
     for keyword in _VECTORS:
         for frame, value in zip(frames, _vector(header.values, keyword, count), strict=False):
             frame.own[keyword] = (value,)
-    delays = accumulate(header.values.get("FrameTimeVector", ()))
-    for frame, delay in zip(frames, delays, strict=False):
-        frame.own["FrameReferenceTime"] = (delay,)
+    _time_frames(frames)
     if detectors := header.items("DetectorInformationSequence"):
         for frame in frames:
             index = min(max(int(frame.get("DetectorVector", 1)), 1), len(detectors))

@@ -7,6 +7,7 @@ than restoring the pixels, so this walk keeps only the wanted values.
 import os
 import struct
 from collections.abc import Iterator
+from functools import cache
 from typing import IO, NamedTuple
 
 from tvpipe.core import ImageError
@@ -20,8 +21,18 @@ PIXEL_KEYWORDS = {
     0x7FE00010: "PixelData",
 }
 ITEM, _END_OF_ITEM, _END_OF_SEQUENCE, UNDEFINED = 0xFFFEE000, 0xFFFEE00D, 0xFFFEE0DD, 0xFFFFFFFF
+_OF_OTHER_IMAGES = (0x00880200, 0x00081140, 0x00082112, 0x00089124, 0x04000561)
+"""These sequences describe an icon, referenced and source images, and earlier values."""
+_PIXEL_DESCRIPTION = range(0x00280002, 0x00280012), range(0x00280100, 0x00280104)
+"""It holds for a whole file, so within a group it is that of a thumbnail."""
 _LONG = frozenset(b"OB OD OF OL OV OW SQ SV UC UN UR UT UV".split())
 """These value representations have a length of four bytes (PS3.5, 7.1.2)."""
+
+
+@cache
+def _wanted_in_groups() -> dict[int, tuple[str, str]]:
+    own = {tag for tags in _PIXEL_DESCRIPTION for tag in tags}
+    return {tag: known for tag, known in wanted().items() if tag not in own}
 
 
 class Element(NamedTuple):
@@ -48,6 +59,7 @@ class Walk:
         order = "<" if is_little else ">"
         self._head, self._long = struct.Struct(f"{order}HH2sH"), struct.Struct(f"{order}I")
         self._item_tag = struct.pack(f"{order}HH", 0xFFFE, 0xE000)
+        self._wanted = _wanted_in_groups()
         self.shared = Groups({}, {})
         self.offset_table = b""
         self.pixels: Element | None = None
@@ -89,13 +101,18 @@ class Walk:
     def _take(self, element: Element, into: Values, private: Values) -> None:
         """Pass over an element, and note the first statement of each wanted tag in it."""
         if self._is_sequence(element):
+            if element.tag in _OF_OTHER_IMAGES:
+                into, private = {}, {}
             into = private if element.tag >> 16 & 1 else into
             for item in self._children(element, _END_OF_SEQUENCE):
+                if element.tag in PIXEL_KEYWORDS:
+                    self._at += item.length
+                    continue
                 for child in self._children(item, _END_OF_ITEM):
                     self._take(child, into, private)
             return
         self._at += element.length
-        if known := wanted().get(element.tag):
+        if known := self._wanted.get(element.tag):
             content = self._read(element.start, element.length)
             if value := parsed(element.tag, element.kind, content, self._is_little):
                 into.setdefault(known[0], value)

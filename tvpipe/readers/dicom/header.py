@@ -21,7 +21,7 @@ CSA_TAGS = (*range(0x00290010, 0x00290014), *range(0x00291010, 0x00291410, 0x100
 """Siemens's image header lies in one of the first private blocks of its group."""
 _SEQUENCES = """
     DetectorInformationSequence SequenceOfUltrasoundRegions ModalityLUTSequence OpticalPathSequence
-    TotalPixelMatrixOriginSequence RealWorldValueMappingSequence
+    TotalPixelMatrixOriginSequence RealWorldValueMappingSequence PhaseInformationSequence
 """
 _PALETTE = (*range(0x00281101, 0x00281105), *range(0x00281201, 0x00281205))
 _SEGMENTED_PALETTE = range(0x00281221, 0x00281225)

@@ -10,11 +10,13 @@ import numpy as np
 from tvpipe.readers.dicom import diffusion, places
 from tvpipe.readers.dicom.frames import Frame
 
-_ALWAYS_APART = (
+ALWAYS_APART = (
     *("Rows", "Columns", "SamplesPerPixel", "BitsAllocated", "PixelRepresentation"),
     *("EchoNumbers", "EffectiveEchoTime", "ImageType", "ReferencedSegmentNumber"),
 )
 _GE_COMPONENTS = dict(enumerate(("magnitude", "phase", "real", "imaginary")))
+_TURNED = 0.1
+"""Motion correction turns the volumes of one scan by less than this, in radians."""
 _OTHER_STATION = 0.1
 """Frames that lie this fraction of their width to the side are of another part of the body."""
 
@@ -42,6 +44,19 @@ def _grouped(frames: list[Frame], key: Callable[[Frame], Hashable]) -> dict[Hash
     return groups
 
 
+def _by_grid(frames: list[Frame]) -> list[list[Frame]]:
+    """Part other orientations and pixel sizes, unless whole volumes only turn with the head."""
+    grid = partial(_grid, known={})
+    groups, volumes = _grouped(frames, grid), places.by_volume(frames)
+    if len(groups) > 1 and volumes and places.is_placed(frames):
+        grids = [each[0].all("ImageOrientationPatient")[:6] for each in groups.values()]
+        sizes = {each[0].all("PixelSpacing") for each in groups.values()}
+        are_rigid = len(sizes) == 1 and all(len(set(map(grid, each))) == 1 for each in volumes)
+        if are_rigid and np.ptp(grids, axis=0).max() < _TURNED:
+            return [frames]
+    return list(groups.values())
+
+
 def _component(frame: Frame) -> str:
     stated = frame.get("ComplexImageComponent", "").lower()
     return stated if stated in _GE_COMPONENTS.values() else ""
@@ -67,6 +82,8 @@ _APART_IF_AT_ONE_PLACE: list[tuple[str, Callable[[Frame], Hashable]]] = [
             ("type", "FrameType"),
             ("type", "DataType"),
             ("type", "MetaboliteMapDescription"),
+            ("part", "SeriesNumber"),
+            ("study", "StudyInstanceUID"),
             ("stack", "StackID"),
             ("coil", "SiemensCoil"),
             ("kernel", "ConvolutionKernel"),
@@ -106,24 +123,28 @@ def _by_station(kind: Kind) -> list[Kind]:
 
 
 def _by_scan(kind: Kind) -> list[Kind]:
-    """Part CT scans that overlap, each with a range or a grid of its own."""
+    """Part scans that overlap, each with a range or a grid of its own."""
     scans = _grouped(kind.frames, partial(_value, "AcquisitionNumber"))
-    if len(scans) == 1 or kind.frames[0].get("Modality") != "CT":
+    if len(scans) == 1:
         return [kind]
-    slices, own = places.by_slice(kind.frames), list(map(places.by_slice, scans.values()))
-    corners = sorted(map(places.first_corners, own), key=lambda each: each[0, 2])
+    slices = places.by_slice(kind.frames)
+    if len(set(map(len, slices))) == 1 and places.is_even(places.first_corners(slices)):
+        return [kind]
+    own = (places.first_corners(places.by_slice(each)) for each in scans.values())
+    corners = sorted(own, key=lambda each: each[0, 2])
     do_overlap = any(a[-1, 2] >= b[0, 2] for a, b in pairwise(corners))
-    is_one = len(set(map(len, slices))) == 1 and places.is_even(places.first_corners(slices))
-    are_whole = all(1 < len(each) < len(slices) and places.is_even(each) for each in corners)
-    if is_one or not (do_overlap and are_whole):
+    are_whole = all(len(each) > 1 and places.is_even(each) for each in corners)
+    # Where one scan covers the rest, they are a stopped series, or else two phases of a CT.
+    is_covered = max(map(len, corners)) == len(slices)
+    are_phases = len(scans) == 2 and kind.frames[0].get("Modality") == "CT"
+    if not (do_overlap and are_whole) or (is_covered and not are_phases):
         return [kind]
     return [Kind(each, (*kind.labels, f"scan {n}")) for n, each in enumerate(scans.values(), 1)]
 
 
 def kinds_of(frames: list[Frame]) -> list[Kind]:
-    grids: dict[Hashable, tuple[float, ...]] = {}
-    apart = _grouped(frames, lambda frame: (*map(frame.all, _ALWAYS_APART), _grid(frame, grids)))
-    kinds = list(map(Kind, apart.values()))
+    apart = _grouped(frames, lambda frame: tuple(map(frame.all, ALWAYS_APART)))
+    kinds = [Kind(each) for alike in apart.values() for each in _by_grid(alike)]
     for word, key in _APART_IF_AT_ONE_PLACE:
         kinds = [each for kind in kinds for each in _parted(kind, word, key)]
     for part in (_without_trace, _by_station, _by_scan):

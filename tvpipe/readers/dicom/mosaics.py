@@ -11,6 +11,9 @@ from tvpipe.readers.dicom.frames import Frame
 from tvpipe.readers.dicom.header import UIH_SLICES
 from tvpipe.readers.dicom.tags import values_in
 
+_COUNT = "NumberOfImagesInMosaic"
+_MOST_ENLARGED = 2
+"""Siemens interpolates a slice by this factor."""
 _WAY_OUT = "export the series again, with its private tags"
 
 
@@ -48,7 +51,7 @@ def _slices(sheet: Frame, corners: list[Any], tile: tuple[int, int, int]) -> lis
 def _of_siemens(sheet: Frame) -> list[Frame]:
     """The stated position is that of a slice as large as the whole sheet, with the same centre."""
     private = _siemens_header(sheet.pixels.header.dataset)
-    [count, *_] = private.get("NumberOfImagesInMosaic") or [sheet.get("SiemensSlicesInMosaic")]
+    [count, *_] = private.get(_COUNT) or [sheet.get("SiemensSlicesInMosaic")]
     if not count:
         raise ImageError(f"it is a mosaic that does not say how many slices it holds: {_WAY_OUT}")
     directions, pixel = sheet.directions, sheet.numbers("PixelSpacing", 2)
@@ -85,6 +88,19 @@ def _of_uih(sheet: Frame) -> list[Frame]:
     return _slices(sheet, corners, _tile(sheet, count, is_square=False))
 
 
+def _has_lost_its_type(frame: Frame) -> bool:
+    """Slices that another program unpacked may keep the count too, but are as small as acquired."""
+    is_siemens = frame.get("Manufacturer", "").upper().startswith("SIEMENS")
+    if not is_siemens or frame.pixels.header.frames:
+        return False
+    acquired = min(filter(None, frame.all("AcquisitionMatrix")), default=0)
+    count = frame.get("SiemensSlicesInMosaic", 0)
+    # To parse the private header of every plain slice would be slow.
+    if not count and min(frame.plane) > _MOST_ENLARGED * acquired > 0:
+        [count, *_] = _siemens_header(frame.pixels.header.dataset).get(_COUNT) or [0]
+    return bool(count > 1 and min(frame.plane) >= ceil(sqrt(count)) * acquired)
+
+
 def unpacked(frame: Frame) -> list[Frame]:
     """Return the slices of a mosaic, or else the frame itself."""
     header, kind = frame.pixels.header, frame.all("ImageType")
@@ -92,4 +108,4 @@ def unpacked(frame: Frame) -> list[Frame]:
         is_uih = header.get("UIHSlicesInGrid", 0) > 1 and UIH_SLICES in header.dataset
         if is_uih or "VFRAME" in kind or "GRID" in kind:
             return _of_uih(frame)
-    return _of_siemens(frame) if "MOSAIC" in kind else [frame]
+    return _of_siemens(frame) if "MOSAIC" in kind or _has_lost_its_type(frame) else [frame]

@@ -18,9 +18,10 @@ _PHASES = (
     "FrameReferenceTime",
 )
 """These win over the clock, since a gated scan takes its phases in any order."""
+_TRIGGERS = ("TriggerTime", "NominalCardiacTriggerDelayTime")
 _COUNTS = (
     *("AcquisitionNumber", "PhilipsLabel", "PhilipsDiffusionOrder"),
-    *("TriggerTime", "NominalCardiacTriggerDelayTime", "ImageIndex"),
+    *(*_TRIGGERS, "ImageIndex"),
     *("PhilipsBValueNumber", "PhilipsGradientNumber", "DimensionIndexValues"),
     *("ConcatenationFrameOffsetNumber", "InstanceNumber"),
 )
@@ -77,10 +78,22 @@ def _kinds(slices: Slices) -> dict[Frame, tuple[float, ...]]:
     }
 
 
+def _as_swept(slices: Slices) -> Slices:
+    """Return the numbered order if it sweeps a setting, as in a cine or a T1 map; else none."""
+    numbered = [
+        sorted(each, key=lambda f: (f.get("InstanceNumber", 0), f.number)) for each in slices
+    ]
+    for keyword in (*_TRIGGERS, *_CONTRAST):
+        pairs = (pair for each in numbered for pair in pairwise(each))
+        if all(a.get(keyword, 0) < b.get(keyword, 0) for a, b in pairs):
+            return numbered
+    return []
+
+
 def _in_order(slices: Slices) -> tuple[Slices, list[str]]:
     """Keep the order of time unless that would mix volumes. Tables of b-values are in that one."""
     ranks, what = _ranks([frame for each in slices for frame in each]), _kinds(slices)
-    by_time = [sorted(each, key=ranks.__getitem__) for each in slices]
+    by_time = _as_swept(slices) or [sorted(each, key=ranks.__getitem__) for each in slices]
     if _are_alike(by_time, what):
         return by_time, []
 
@@ -136,7 +149,7 @@ def volumes_of(slices: Slices) -> tuple[Slices, list[str]]:
         if warnings or not _was_stopped(slices):
             name = fewest[0].location.name
             cause = f"the slice of {name} has {len(fewest)} frames, and others {most}"
-            raise ImageError(f"its series is incomplete: {cause}")
+            raise ImageError(f"its series is incomplete: {cause}; add the files that it lacks")
         kept = f"only its {len(fewest)} whole volumes, of {most}, were restored"
         warnings.append(f"the acquisition was stopped: {kept}")
         slices = [each[: len(fewest)] for each in slices]

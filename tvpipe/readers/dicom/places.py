@@ -1,6 +1,6 @@
 """Find the slices of a series: which frames lie at one place, and which runs are evenly spaced."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from itertools import groupby, pairwise
 
 import numpy as np
@@ -31,9 +31,31 @@ def corners_of(frames: Sequence[Frame]) -> np.ndarray:
     return np.array([(0.0, 0.0, frame.offset) for frame in frames])
 
 
+def by_volume(frames: list[Frame]) -> list[list[Frame]]:
+    """Group frames by the volumes that their files name. Return none unless there are several."""
+    volumes: dict[Hashable, list[Frame]] = {}
+    for frame in frames:
+        volumes.setdefault(frame.volume, []).append(frame)
+    return [] if None in volumes or len(volumes) == 1 else list(volumes.values())
+
+
+def _by_rank(frames: list[Frame], depths: dict[Frame, float], near: float) -> Slices:
+    """Match the slices of like volumes in order, since a scanner may follow a moving head."""
+    volumes = [sorted(each, key=depths.__getitem__) for each in by_volume(frames)]
+    if len(set(map(len, volumes))) != 1 or len(volumes[0]) == 1:
+        return []
+    table = np.array([[depths[frame] for frame in each] for each in volumes])
+    steps, shifts = np.diff(table), table - table[0]
+    are_alike = steps.min() > near and np.ptp(shifts, axis=1).max() <= _ASTRAY * steps.min()
+    do_overlap = np.abs(shifts).max() < np.ptp(table[0]) / 2
+    return list(map(list, zip(*volumes, strict=True))) if are_alike and do_overlap else []
+
+
 def by_slice(frames: list[Frame]) -> Slices:
     depths = corners_of(frames)[:, 2]
     near = _SAME_PLACE * min(frames[0].numbers("PixelSpacing", 2) or (0.02,))
+    if matched := _by_rank(frames, dict(zip(frames, depths.tolist(), strict=True)), near):
+        return matched
     # A file that holds a whole volume shows how far apart its slices are.
     own = next(groupby(frames, key=lambda frame: frame.pixels))[1]
     steps = np.diff(np.sort(depths[: len(list(own))]))
@@ -69,8 +91,8 @@ def first_gap(corners: np.ndarray) -> int | None:
     multiples = steps / np.quantile(steps, 0.5, method="lower")
     is_long = multiples > 1.5
     is_whole = np.all(np.abs(multiples - np.maximum(multiples.round(), 1)) <= _ASTRAY)
-    is_run = np.any(is_long[1:] & is_long[:-1])
-    return int(is_long.argmax()) if is_whole and is_long.any() and not is_run else None
+    is_slab = np.convolve(is_long, np.ones(_LEAST_IN_A_SLAB)).max() >= _LEAST_IN_A_SLAB
+    return int(is_long.argmax()) if is_whole and is_long.any() and not is_slab else None
 
 
 def slabs(slices: Slices) -> list[Slices]:

@@ -10,12 +10,12 @@ from tvpipe.core import extras
 from tvpipe.image import Shape, Storage
 from tvpipe.readers.common import from_planes
 from tvpipe.readers.contract import Reader, ReadOptions, Stored, magic
-from tvpipe.readers.dicom import mosaics, places
+from tvpipe.readers.dicom import diffusion, mosaics, places
 from tvpipe.readers.dicom.decoded import frame_reader
 from tvpipe.readers.dicom.frames import Frame, frames_of
 from tvpipe.readers.dicom.geometry import geometry_of
 from tvpipe.readers.dicom.header import CSA_TAGS, Header
-from tvpipe.readers.dicom.kinds import Kind, kinds_of
+from tvpipe.readers.dicom.kinds import ALWAYS_APART, Kind, kinds_of
 from tvpipe.readers.dicom.order import numbering, volumes_of
 from tvpipe.readers.dicom.originals import originals_in, stored_step
 from tvpipe.readers.dicom.pixels import Pixels
@@ -26,6 +26,10 @@ from tvpipe.storage import Location, naming
 
 MULTI_FRAME = "multi-frame "
 """The key of a series starts with this if each of its files is a whole image by itself."""
+_IDENTITY = (
+    *("SOPInstanceUID", "ImagePositionPatient", "ImageOrientationPatient", "EchoTime"),
+    *("AcquisitionTime", "FrameAcquisitionDateTime", "FrameReferenceTime", "SeriesNumber"),
+)
 _IN_VOLUMES = ("MR", "CT", "PT")
 
 
@@ -83,11 +87,13 @@ def _volumes(kind: Kind, location: Location) -> Iterator[Stored]:
 def _distinct_frames(pixels: Pixels, seen: set[Hashable]) -> list[Frame]:
     """An archive may hold a file twice, and an anonymiser may give all files one UID."""
     header = pixels.header
-    identity = (tuple(sorted(header.values.items())), repr(header.frames[:1]))
+    frames = frames_of(pixels)
+    first, keywords = frames[0], (*ALWAYS_APART, *_IDENTITY)
+    identity = (len(frames), numbering(first), diffusion.b_value(first), *map(first.all, keywords))
     if identity in seen and "SOPInstanceUID" in header.values:
         return []
     seen.add(identity)
-    frames = [each for frame in frames_of(pixels) for each in mosaics.unpacked(frame)]
+    frames = [each for frame in frames for each in mosaics.unpacked(frame)]
     # A long series would otherwise keep thousands of these large headers.
     for tag in CSA_TAGS:
         header.dataset.pop(tag, None)

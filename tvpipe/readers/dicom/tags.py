@@ -33,7 +33,8 @@ _PUBLIC = """
     Rows Columns NumberOfFrames SamplesPerPixel PhotometricInterpretation PlanarConfiguration
     BitsAllocated BitsStored PixelRepresentation PixelPaddingValue WindowCenter WindowWidth
     RescaleSlope RescaleIntercept RescaleType Units DoseGridScaling DoseUnits
-    RealWorldValueSlope RealWorldValueIntercept
+    StudyInstanceUID AcquisitionMatrix ActualFrameDuration PhaseDelay PauseBetweenFrames
+    NumberOfFramesInPhase RealWorldValueSlope RealWorldValueIntercept
 """
 _PRIVATE = {
     "SiemensSlicesInMosaic": (0x0019100A, "US"),

@@ -1,6 +1,7 @@
 """The time between the volumes of a series."""
 
 from dataclasses import replace
+from math import isclose
 
 import numpy as np
 
@@ -16,6 +17,8 @@ _JITTER = 0.25
 _SAME_INTERVAL = 0.05
 _LEAST_FOR_A_VOLUME = 0.1
 """A shorter repetition time, in seconds, is that of one line of k-space."""
+_UNEVEN = "its frames are unevenly spaced in time, so the result has no frame interval"
+_OFF_TIME = "its frames were not taken at the stated interval, which the result has all the same"
 
 
 def _times(frames: list[Frame]) -> np.ndarray | None:
@@ -33,32 +36,40 @@ def _times(frames: list[Frame]) -> np.ndarray | None:
 def _nominal_interval(first: Frame, times: np.ndarray | None) -> float:
     if frame_time := first.get("FrameTime"):
         return float(frame_time / 1000)
+    if times is None and (rate := first.get("CineRate")):
+        return float(1 / rate)
     repetition = float(first.get("RepetitionTime", 0) / 1000)
-    if times is None:
-        if rate := first.get("CineRate"):
-            return float(1 / rate)
-        is_planar = repetition >= _LEAST_FOR_A_VOLUME
-    else:
-        is_planar = abs(np.median(np.diff(times)) - repetition) <= _SAME_INTERVAL * repetition
-    # Echo-planar imaging takes a whole volume in each repetition.
-    is_planar |= "EP" in first.all("ScanningSequence") or first.window is not None
-    return repetition if is_planar or first.get("EchoPlanarPulseSequence") == "YES" else 0.0
+    if times is not None and isclose(np.median(np.diff(times)), repetition, rel_tol=_SAME_INTERVAL):
+        return repetition
+    # Echo-planar imaging of slices takes a whole volume in each repetition.
+    is_planar = "EP" in first.all("ScanningSequence") or first.window is not None
+    is_planar = is_planar or first.get("EchoPlanarPulseSequence") == "YES"
+    return repetition if repetition >= _LEAST_FOR_A_VOLUME and (is_planar or times is None) else 0.0
+
+
+def _keep_time(times: np.ndarray, interval: float) -> bool:
+    # Some scanners state only whole seconds.
+    allowed = max(_JITTER * interval, 0 if np.any(times % 1) else 1)
+    mean = times[-1] / (len(times) - 1)
+    are_even = np.abs(times - mean * np.arange(len(times))).max() <= allowed
+    drift = abs(mean - interval) * (len(times) - 1)
+    return bool(are_even and drift <= max(allowed, _SAME_INTERVAL * times[-1]))
 
 
 def with_timing(metadata: Metadata, frames: list[Frame]) -> Metadata:
-    """Add the interval of one slice's frames, or else the time of each, if they are uneven."""
+    """Add the interval of one slice's frames, and the time of each if they do not keep it."""
     if len(frames) == 1:
         return metadata
     times = _times(frames)
-    interval = _nominal_interval(frames[0], times)
-    if not interval > 0 and times is not None:
-        interval = round(float(times[-1] / (len(times) - 1)), 6)
-        if np.abs(times - interval * np.arange(len(times))).max() > _JITTER * interval:
+    interval = nominal = max(_nominal_interval(frames[0], times), 0)
+    if times is not None:
+        interval = nominal or round(float(times[-1] / (len(times) - 1)), 6)
+        if not _keep_time(times, interval):
             each = FrameValues("time", tuple(times.round(6).tolist()), "second")
             annotations = replace(metadata.annotations, frame_values=(each,))
-            said = "its frames are unevenly spaced in time, so the result has no frame interval"
-            return replace(metadata, annotations=annotations).warned(said)
-    if not interval > 0:
+            metadata, interval = replace(metadata, annotations=annotations), nominal
+            metadata = metadata.warned(_OFF_TIME if nominal else _UNEVEN)
+    if not interval:
         return metadata
     place = metadata.placement
     spacing, units = place.spacing | {"t": interval}, place.units | {"t": "second"}

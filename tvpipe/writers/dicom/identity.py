@@ -16,12 +16,14 @@ _EQUIPMENT = ("109102", "Processing Equipment")
 _ALWAYS_PRIMARY = ("PT", "NM")
 _LOSSY = ("1.2.840.10008.1.2.4.50", "1.2.840.10008.1.2.4.51", "1.2.840.10008.1.2.4.81")
 _OF_THE_ORIGINAL = """
-    IconImageSequence MACParametersSequence DigitalSignaturesSequence InstanceCreatorUID PyramidUID
+    DVHSequence MACParametersSequence DigitalSignaturesSequence InstanceCreatorUID PyramidUID
     ConcatenationUID ConcatenationFrameOffsetNumber InConcatenationNumber InConcatenationTotalNumber
     SOPInstanceUIDOfConcatenationSource DerivationCodeSequence ExtendedOffsetTable
     ExtendedOffsetTableLengths EncapsulatedPixelDataValueTotalLength
 """
-"""These would be untrue of the result. An icon would also show what was removed."""
+"""These would be untrue of the result."""
+_PIXELS, _ITEM_BYTES, _PIXELS_BYTES = 0x7FE00010, b"\xfe\xff\0\xe0", b"\xe0\x7f\x10\0"
+_ICON = 0x00880200
 
 
 def item(**values: Any) -> Any:
@@ -58,6 +60,24 @@ def groups_of(dataset: Any) -> list[Any]:
     return [*shared, *(dataset.get("PerFrameFunctionalGroupsSequence") or ())]
 
 
+def _remove_thumbnails(dataset: Any) -> None:
+    """Remove each sequence that holds pixels, since they would show what a step took away."""
+    for tag in list(dataset.keys()):
+        element = dataset.get_item(tag)
+        if isinstance(raw := element.value, bytes):
+            if tag != _ICON and not (raw.startswith(_ITEM_BYTES) and _PIXELS_BYTES in raw):
+                continue
+            element = dataset[tag]
+        elif element.VR != "SQ":
+            continue
+        items = dataset[tag].value if element.VR == "SQ" else None
+        if items is None or tag == _ICON or any(_PIXELS in each for each in items):
+            del dataset[tag]
+        else:
+            for each in items:
+                _remove_thumbnails(each)
+
+
 def _mark_derived(dataset: Any) -> None:
     kind = listed(dataset.get("ImageType"))
     # The standard lets enhanced images, PET and nuclear medicine be nothing but primary.
@@ -77,7 +97,13 @@ def _refer_to_source(dataset: Any, numbers: list[int] | None) -> None:
         "ReferencedSOPInstanceUID": dataset.get("SOPInstanceUID"),
     }
     source = uids | {"PurposeOfReferenceCodeSequence": _code(_SOURCE)}
-    frames = dataset.get("PerFrameFunctionalGroupsSequence")
+    frames, series = (
+        dataset.get("PerFrameFunctionalGroupsSequence"),
+        dataset.get("SeriesInstanceUID"),
+    )
+    if numbers is None:
+        own = item(SeriesInstanceUID=series, ReferencedInstanceSequence=[item(**uids)])
+        dataset.ReferencedSeriesSequence = [*(dataset.get("ReferencedSeriesSequence") or ()), own]
     if not (frames and numbers):
         dataset.SourceImageSequence = [item(**source)]
         return
@@ -90,11 +116,9 @@ def _refer_to_source(dataset: Any, numbers: list[int] | None) -> None:
         group.DerivationImageSequence = [
             item(SourceImageSequence=[frame], DerivationCodeSequence=derivation)
         ]
-    series = item(
-        SeriesInstanceUID=dataset.get("SeriesInstanceUID"), ReferencedSOPSequence=[item(**uids)]
-    )
+    own = item(SeriesInstanceUID=series, ReferencedSOPSequence=[item(**uids)])
     dataset.SourceImageEvidenceSequence = [
-        item(StudyInstanceUID=dataset.get("StudyInstanceUID"), ReferencedSeriesSequence=[series])
+        item(StudyInstanceUID=dataset.get("StudyInstanceUID"), ReferencedSeriesSequence=[own])
     ]
 
 
@@ -109,6 +133,7 @@ class Derivation:
 
     def apply(self, dataset: Any, instance: int, numbers: list[int] | None) -> None:
         """`numbers` are those of the frames that it keeps, if they are the original's frames."""
+        _remove_thumbnails(dataset)
         _refer_to_source(dataset, numbers)
         _mark_derived(dataset)
         remove(dataset, _OF_THE_ORIGINAL)

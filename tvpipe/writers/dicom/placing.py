@@ -18,8 +18,14 @@ _NUMBERED_FRAMES = """
 """
 _OVERLAYS, _SHUTTERS = slice(0x60000000, 0x60200000), slice(0x00181600, 0x00181625)
 _OF_A_MOSAIC = (0x0019100A, 0x00191015, 0x00191029, 0x00511016, 0x00651050, 0x00651051)
-_SIEMENS_HEADERS = slice(0x00290000, 0x002A0000)
 """Programs would take a slice with these private tags of Siemens or UIH for a mosaic."""
+_CSA_NAMES = (b"NumberOfImagesInMosaic", b"MosaicRefAcqTimes", b"SlicePosition_PCS")
+"""So they would with these entries of Siemens's image header, which also has the b-value."""
+_CSA_IMAGE, _CSA_SERIES = range(0x00291010, 0x00291410, 0x100), range(0x00291020, 0x00291420, 0x100)
+_NUMBERED_PARTS = {
+    "DetectorVector": ("NumberOfDetectors", "DetectorInformationSequence"),
+    "EnergyWindowVector": ("NumberOfEnergyWindows", "EnergyWindowInformationSequence"),
+}
 _MOSAIC_TYPES = ("MOSAIC", "VFRAME", "GRID")
 
 
@@ -41,6 +47,13 @@ def _keep_frames(dataset: Any, numbers: list[int]) -> None:
     for keyword in _BY_FRAME.split():
         if len(values := listed(dataset.get(keyword))) >= count:
             dataset[keyword].value = [values[number] for number in numbers]
+    if delays := listed(dataset.get("FrameTimeVector")):
+        dataset.FrameTimeVector = [0, *delays[1:]]
+    for vector, (counter, sequence) in _NUMBERED_PARTS.items():
+        kept, parts = sorted(set(own := listed(dataset.get(vector)))), dataset.get(sequence) or ()
+        if kept:
+            dataset.update({vector: [kept.index(each) + 1 for each in own], counter: len(kept)})
+            dataset.update({sequence: [parts[n - 1] for n in kept if 0 < n <= len(parts)]})
     # The stated position is now that of the first frame that is kept.
     if offsets := listed(dataset.get("GridFrameOffsetVector")):
         dataset.GridFrameOffsetVector = decimals([each - offsets[0] for each in offsets])
@@ -78,6 +91,19 @@ def _cut_ultrasound_regions(dataset: Any, start: Sequence[int], plane: Sequence[
     dataset.SequenceOfUltrasoundRegions = kept
 
 
+def _unmark_mosaic(dataset: Any) -> None:
+    kind = listed(dataset.get("ImageType"))
+    dataset.ImageType = [each for each in kind if each not in _MOSAIC_TYPES]
+    remove(dataset, "SliceLocation")
+    # The series header is several times as large as a slice.
+    for tag in (*_OF_A_MOSAIC, *_CSA_SERIES):
+        dataset.pop(tag, None)
+    for element in filter(None, map(dataset.get, _CSA_IMAGE)):
+        for name in _CSA_NAMES if isinstance(element.value, bytes) else ():
+            # Entries have no index, so one is put out of use by another name of its length.
+            element.value = element.value.replace(name, b"Unused".ljust(len(name), b"_"))
+
+
 def _state_pixel_size(dataset: Any, info: ImageInfo) -> None:
     """Add what --spacing gave."""
     own = ("PixelSpacing", "ImagerPixelSpacing", "ImagePlanePixelSpacing")
@@ -102,11 +128,5 @@ def fit(dataset: Any, originals: list[Original], start: Sequence[int], info: Ima
         if dataset.get("SequenceOfUltrasoundRegions"):
             _cut_ultrasound_regions(dataset, start, plane)
     if first.is_from_mosaic:
-        dataset.ImageType = [
-            each for each in listed(dataset.ImageType) if each not in _MOSAIC_TYPES
-        ]
-        remove(dataset, "SliceLocation")
-        del dataset[_SIEMENS_HEADERS]
-        for tag in _OF_A_MOSAIC:
-            dataset.pop(tag, None)
+        _unmark_mosaic(dataset)
     _state_pixel_size(dataset, info)

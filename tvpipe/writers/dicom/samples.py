@@ -8,18 +8,42 @@ import numpy as np
 
 from tvpipe.image import ImageInfo, Original
 from tvpipe.writers.dicom.identity import remove
+from tvpipe.writers.dicom.placing import decimals
 
 _OUTDATED = """
     SmallestImagePixelValue LargestImagePixelValue SmallestPixelValueInSeries
     LargestPixelValueInSeries PlanarConfiguration HistogramSequence ModalityLUTSequence
 """
 _PALETTE = range(0x00281101, 0x00281225)
+_MARGIN = 1e-8
+"""It allows for a slope that is written with ten digits."""
 _PADDING = ("PixelPaddingValue", "PixelPaddingRangeLimit")
 
 
 def unscaled(values: np.ndarray, original: Original) -> np.ndarray:
     slope, intercept = original.rescale
     return values if (slope, intercept) == (1, 0) else (values.astype(float) - intercept) / slope
+
+
+def restate_rescale(dataset: Any, frames: list[Original]) -> None:
+    """Write each frame's slope and intercept wherever the header has them."""
+
+    def holders(groups: Iterable[Any]) -> list[Any]:
+        return [e for group in groups for e in group.get("PixelValueTransformationSequence") or ()]
+
+    own = dataset.get("PerFrameFunctionalGroupsSequence") or ()
+    shared = [dataset, *holders(dataset.get("SharedFunctionalGroupsSequence") or ())]
+    by_frame = [(holders([group]), frame) for group, frame in zip(own, frames, strict=False)]
+    is_stated = by_frame or any("RescaleSlope" in e or "DoseGridScaling" in e for e in shared)
+    if not is_stated and frames[0].rescale != (1, 0):
+        dataset.RescaleSlope = 1
+    for places, frame in [(shared, frames[0]), *by_frame]:
+        for place in places:
+            if "RescaleSlope" in place:
+                if (place.RescaleSlope, place.get("RescaleIntercept", 0)) != frame.rescale:
+                    place.RescaleSlope, place.RescaleIntercept = decimals(frame.rescale)
+            elif place.get("DoseGridScaling", frame.rescale[0]) != frame.rescale[0]:
+                place.DoseGridScaling = decimals(frame.rescale[:1])
 
 
 @dataclass(frozen=True)
@@ -45,17 +69,32 @@ class Samples:
         low = -(2 ** (self.bits - 1)) if self.dtype.kind == "i" else 0
         return low, low + 2**self.bits - 1
 
-    def holding(self, planes: Iterable[np.ndarray]) -> "Samples":
-        """Use more bits, and a sign, if some stored values would otherwise be clipped."""
+    def holding(self, planes: Iterable[np.ndarray]) -> tuple["Samples", bool]:
+        """Use more bits, and a sign, if the stored values need them. Say whether all then fit."""
         if self.dtype.kind == "f":
-            return self
+            return self, True
         ends = np.rint([(float(each.min()), float(each.max())) for each in planes])
         wide = replace(self, bits=8 * self.dtype.itemsize)
         kinds = [self, wide]
         if self.dtype.itemsize > 1:
             kinds += [replace(wide, dtype=np.dtype(f"{k}{self.dtype.itemsize}")) for k in "iu"]
         fitting = (k for k in kinds if k.limits[0] <= ends.min() and ends.max() <= k.limits[1])
-        return next(fitting, wide)
+        found = next(fitting, None)
+        return found or wide, found is not None
+
+    def coarsened(self, original: Original, values: np.ndarray) -> tuple[float, float]:
+        """Return its rescale, with a larger step if the values do not fit the stored one.
+
+        A slice of PET has a slope that puts its brightest value at the limit.
+        """
+        (slope, intercept), (low, high) = original.rescale, self.limits
+        ends = unscaled(np.array([values.min(), values.max()]), original)
+        least, most = float(ends.min()), float(ends.max())
+        if self.dtype.kind == "f" or low <= round(least) <= round(most) <= high:
+            return original.rescale
+        shift = min(least, 0) if low == 0 else 0
+        factor = max((most - shift) / high, least / (low or -np.inf), 1) * (1 + _MARGIN)
+        return float(f"{slope * factor:.10g}"), float(f"{intercept + slope * shift:.10g}")
 
     def stored(self, values: np.ndarray, original: Original, nodata: float | None) -> np.ndarray:
         exact = unscaled(values, original)

@@ -11,7 +11,7 @@ from tvpipe.storage import Location, naming
 from tvpipe.writers.dicom import placing, slides
 from tvpipe.writers.dicom.files import header_of, write_file
 from tvpipe.writers.dicom.identity import Derivation
-from tvpipe.writers.dicom.samples import Samples, unscaled
+from tvpipe.writers.dicom.samples import Samples, restate_rescale, unscaled
 from tvpipe.writers.losses import Trait
 from tvpipe.writers.options import WriteOptions, numbered_name
 from tvpipe.writers.pyramid import Pyramid
@@ -19,6 +19,8 @@ from tvpipe.writers.pyramid import Pyramid
 SUFFIX = ".dcm"
 _Planes = dict[tuple[int, int], Original]
 """Some planes of the image, each by its t and z, have these originals."""
+_Read = Callable[[int, int], np.ndarray]
+"""It gives the result's plane at t and z, as [y, x, channel]."""
 _Target = Callable[[int], Location]
 """It gives the place of the file with a number."""
 _MOST_READ = 2**24
@@ -37,7 +39,7 @@ def drops(info: ImageInfo) -> set[Trait]:
     return {Trait.MASK}
 
 
-def _plane_reader(pyramid: Pyramid) -> Callable[[int, int], np.ndarray]:
+def _plane_reader(pyramid: Pyramid) -> _Read:
     """Read a few slices at once, since the draft of a volume is stored in such blocks."""
     info, depth = pyramid.info, pyramid.info.shape[2]
     count = max(min(pyramid.tile[0], _MOST_READ * depth * info.shape[0] // info.pixels), 1)
@@ -66,16 +68,30 @@ def _header(original: Original) -> Any:
         return header_of(original)
 
 
+def _coarsened(planes: _Planes, samples: Samples, read: _Read) -> _Planes:
+    """Give the frames of one file rescales that hold them. Those that shared one still do."""
+    ends: dict[tuple[float, float], list[float]] = {}
+    for at, each in planes.items():
+        ends.setdefault(each.rescale, []).extend((read(*at).min(), read(*at).max()))
+    return {
+        at: each._replace(rescale=samples.coarsened(each, np.array(ends[each.rescale])))
+        for at, each in planes.items()
+    }
+
+
 def _write_volumes(pyramid: Pyramid, originals: Originals, made: Derivation, to: _Target) -> None:
     info, read, files = pyramid.info, _plane_reader(pyramid), list(_by_file(originals))
     every = (unscaled(read(*at), each) for planes in files for at, each in planes.items())
-    samples = Samples.of(_header(originals.planes[0][0]), info).holding(every)
+    samples, are_held = Samples.of(_header(originals.planes[0][0]), info).holding(every)
     for number, planes in enumerate(files, 1):
+        dataset = _header(next(iter(planes.values())))
+        if not are_held:
+            planes = _coarsened(planes, samples, read)
         first, *_ = frames = list(planes.values())
-        dataset = _header(first)
         placing.fit(dataset, frames, originals.start[1:], info)
         made.apply(dataset, number, [each.number for each in frames])
         samples.describe(dataset, info, first)
+        restate_rescale(dataset, frames)
         stored = (samples.stored(read(*at), each, info.nodata) for at, each in planes.items())
         write_file(to(number), dataset, samples.dtype, stored)
 
