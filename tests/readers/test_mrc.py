@@ -305,3 +305,13 @@ def test_bzip2_is_found_in_a_folder():
     mrcfile.new("in/a.map.bz2", BYTES, compression="bzip2").close()
     assert not job("in", "out", lam=1e12)["a.map.bz2.ome.zarr"]["warnings"]
     np.testing.assert_array_equal(pixels("out/a.map.bz2.ome.zarr"), BYTES)
+
+
+def test_slices_of_unsigned_bytes_are_one_stack_however_dim_some_are():
+    Path("in").mkdir()
+    planes = np.arange(4, dtype="u1")[:, None, None] * 70 + np.eye(9, 12, dtype="u1")
+    for z, plane in enumerate(planes):
+        with mrcfile.new(f"in/s{z}.mrc", plane.view("i1")) as file:
+            file.header.dmin, file.header.dmax = plane.min(), plane.max()
+    [name] = job("in", "out", stack="z", lam=1e12)
+    np.testing.assert_array_equal(pixels(f"out/{name}"), planes)

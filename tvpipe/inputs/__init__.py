@@ -8,4 +8,4 @@ from tvpipe.inputs.result_names import (
     DESCRIBING, GRADIENT_TABLES, RESIDUAL, family_of, kept_name, owner_of, split_name, suffix_of,
     suffixed_name,
 )
-from tvpipe.inputs.sets import Sets, group_linked_files, with_members
+from tvpipe.inputs.sets import Earlier, Sets, group_linked_files, with_members

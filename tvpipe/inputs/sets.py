@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from tvpipe import readers
 from tvpipe.core import ImageError
@@ -76,9 +76,21 @@ def _as_one_input(files: Sequence[Found], known: Collection[str], is_stack: bool
     return Found(head.location, head.name, version, members, is_stack=is_stack)
 
 
-def _stay_apart(key: str, files: Sequence[Found], apart: Collection[str]) -> bool:
-    """Up to job state 4, each multi-frame file was an input. To join them would redo them."""
-    return key.startswith(readers.MULTI_FRAME) and sum(f.location.path in apart for f in files) > 1
+class Earlier(NamedTuple):
+    """A folder keeps its inputs as they were grouped, even if files are now read otherwise."""
+
+    alone: Collection[str] = ()
+    """These paths were inputs of their own."""
+    is_current: Callable[[Found], bool] = lambda found: False
+    """It says whether the folder has results of this very set of files."""
+
+    def keeps_apart(self, key: str, files: Sequence[Found]) -> bool:
+        """Up to job state 4, each multi-frame file was an input. To join them would redo them."""
+        count = sum(file.location.path in self.alone for file in files)
+        return key.startswith(readers.MULTI_FRAME) and count > 1
+
+
+_AFRESH = Earlier()
 
 
 @dataclass
@@ -105,10 +117,16 @@ class Sets:
             return list(map(once, files))
         return side_by_side(once, files)
 
-    def _stacks(self, files: list[Found]) -> Iterator[list[Found]]:
+    def _stacks(
+        self, files: list[Found], known: Collection[str], earlier: Earlier
+    ) -> Iterator[Found]:
         by_name = {file.location.name: file for file in files}
         for names in readers.file_sequences(list(by_name), self.stack or ""):
             sequence = [by_name[name] for name in names]
+            is_known = any(file.location.path in known for file in sequence)
+            if is_known and earlier.is_current(whole := _as_one_input(sequence, known, True)):
+                yield whole
+                continue
             layouts = self._read(sequence, lambda file: readers.shape_and_type(file, self.dataset))
             # A damaged slice belongs with its neighbours, so that the whole fails and names it.
             usual = next((each for each in layouts if each), None)
@@ -116,24 +134,19 @@ class Sets:
             for file, layout in zip(sequence, layouts, strict=True):
                 usual = layout or usual
                 found.setdefault(layout if layout is not False else usual, []).append(file)
-            yield from (each for layout, each in found.items() if layout and len(each) > 1)
+            alike = (each for layout, each in found.items() if layout and len(each) > 1)
+            yield from (_as_one_input(each, known, True) for each in alike)
 
     def group(
         self,
         files: Sequence[Found],
         known: Collection[str],
         named: Collection[Location] = (),
-        apart: Collection[str] = (),
+        earlier: Earlier = _AFRESH,
     ) -> tuple[list[Found], list[Found]]:
-        """Return the inputs, and the DICOM files that hold no image and were not `named`.
-
-        Multi-frame files of one series stay `apart` if several have been inputs of their own.
-        """
-        series, numbered, others = (
-            dict[tuple[Location, str], list[Found]](),
-            dict[str, list[Found]](),
-            [],
-        )
+        """Return the inputs, and the DICOM files that hold no image and were not `named`."""
+        series: dict[tuple[Location, str], list[Found]] = {}
+        numbered, others = dict[str, list[Found]](), []
         candidates = list(filter(_may_be_in_series, files))
         for file, key in zip(candidates, self._read(candidates, readers.series_key), strict=True):
             if key:
@@ -148,10 +161,10 @@ class Sets:
         sets = [
             _as_one_input(each, known, False)
             for (_, key), each in series.items()
-            if len(each) > 1 and not _stay_apart(key, each, apart)
+            if len(each) > 1 and not earlier.keeps_apart(key, each)
         ]
         for folder in numbered.values():
-            sets += [_as_one_input(each, known, True) for each in self._stacks(folder)]
+            sets += self._stacks(folder, known, earlier)
         heads = {each.location: each for each in sets}
         gone = {path for each in sets for path in each.members} | {f.location.path for f in others}
         return [heads.get(f.location, f) for f in files if f.location.path not in gone], others

@@ -25,7 +25,7 @@ from tvpipe.readers.contract import ReadOptions, Stored
 from tvpipe.readers.nifti import is_pixel_file, main_file
 from tvpipe.readers.registry import reader_by_content
 from tvpipe.readers.sidecars import is_sidecar, with_sidecars
-from tvpipe.readers.stack import Stack
+from tvpipe.readers.stack import Stack, stacked_type
 from tvpipe.readers.tczyx import Image, by_position
 from tvpipe.storage import Location, blaming_the_file, guarded, sharing
 
@@ -61,7 +61,7 @@ def shape_and_type(location: Location, dataset: str | None) -> tuple[Shape, str]
     """Describe a file's only image. Return None if it has several."""
     with blaming_the_file(""):
         first, *others = _images_in(location, ReadOptions(dataset=dataset))
-    return None if others else (first.info.shape, first.info.dtype)
+    return None if others else (first.info.shape, stacked_type(first.info))
 
 
 @lru_cache(4)

@@ -14,7 +14,10 @@ from tvpipe.readers.common import Sizes, gdal
 from tvpipe.readers.contract import ReadOptions, Stored
 from tvpipe.storage import Location, is_http
 
-_WORLD = (".tfw", ".tifw", ".tiffw", ".jgw", ".jpgw", ".jpegw", ".pgw", ".pngw", ".wld")
+_WORLD = (
+    *(".tfw", ".tifw", ".tiffw", ".jgw", ".jpgw", ".jpegw"),
+    *(".pgw", ".pngw", ".bpw", ".bmpw", ".wld"),
+)
 _SYSTEM, _AUXILIARY, _MASK = ".prj", ".aux.xml", ".msk"
 _SENSOR = (".rpb", "_rpc.txt")
 _BAND_ELEMENTS = ("Scale", "Offset", "UnitType", "Description")

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from tvpipe.core import ImageError
+from tvpipe.core import ImageError, kind_of
 from tvpipe.image import AXES, METRES, Calibration, ImageInfo, Orientation, Region, extent
 from tvpipe.readers.contract import check_size
 from tvpipe.readers.numbering import in_order
@@ -17,7 +17,14 @@ _MOST_OPEN = 4
 _SAME_PLACE = 1e-3
 """The numbers of two matrices differ by less than this if only rounding parts them."""
 _MOVED = "its files lie in different places, as after realignment, and all were given the first's"
+_EACH_ITS_OWN = ("nifti", "mrc", "ome-zarr")
+"""Files with these native formats may each say something else of one image, so all are asked."""
 Opener = Callable[[Location], Image]
+
+
+def stacked_type(info: ImageInfo) -> str:
+    """Name the type that the files of a stack share. An MRC's bytes seem signed if they are dim."""
+    return "uint8" if info.annotations.mrc and info.dtype == "int8" else info.dtype
 
 
 def _scales(info: ImageInfo) -> list[Calibration | None]:
@@ -71,37 +78,43 @@ class Stack:
         # ImageJ gives a single slice the depth 1 when it knows none.
         spacing = {a: size for a, size in first.placement.spacing.items() if (a, size) != (axis, 1)}
         units = {a: unit for a, unit in first.placement.units.items() if a in spacing}
+        by_frame = () if axis == "t" else first.annotations.frame_values
         self.info = replace(
             first,
             shape=shape,
             axes="".join(each for each in AXES if each in first.axes + axis),
             placement=replace(first.placement, spacing=spacing, units=units),
             storage=replace(first.storage, windowed=False, by_plane=True),
-            annotations=replace(first.annotations, label_images=()),
+            annotations=replace(first.annotations, label_images=(), frame_values=by_frame),
             series_name=None,
         )
         self._step, self._applies_scales = np.zeros(3), False
-        if first.storage.native_format == "nifti":
+        if first.storage.native_format in _EACH_ITS_OWN:
             self._compare_headers(axis)
         if axis == "z" and first.placement.orientation:
             self._derive_z_from_positions()
 
     def _compare_headers(self, axis: str) -> None:
         """SPM gives each volume of a series a scale of its own, and may give it a place too."""
-        has_moved = False
+        first, warnings, has_moved = self._first, dict[str, str](), False
         for file in self._files[1:]:
             with naming(file, unless=self._location):
                 info = self._open(file).info
-            self._applies_scales |= _scales(info) != _scales(self._first)
-            has_moved |= not np.allclose(_matrix(info), _matrix(self._first), 0, _SAME_PLACE)
+            is_scaled_apart = _scales(info) != _scales(first)
+            self._applies_scales |= is_scaled_apart and first.storage.native_format == "nifti"
+            has_moved |= not np.allclose(_matrix(info), _matrix(first), 0, _SAME_PLACE)
+            if info.dtype != self.info.dtype and info.dtype == stacked_type(self.info):
+                storage = replace(self.info.storage, reading=info.storage.reading)
+                self.info = replace(self.info, dtype=info.dtype, storage=storage)
+            for text in set(info.warnings) - set(first.warnings):
+                warnings.setdefault(kind_of(text), f"{text} (first in {file.name})")
         if self._applies_scales:
             self.info = _unscaled(self.info)
-        if has_moved and axis == "t":
-            self.info = self.info.warned(_MOVED)
+        self.info = self.info.warned(*warnings.values(), *[_MOVED] * (has_moved and axis == "t"))
 
     def _shared_by_slices(self, info: ImageInfo) -> object:
         scales = self._applies_scales or _scales(info)
-        return info.shape, info.dtype, scales, repr(info.nodata), info.missing_marks
+        return info.shape, stacked_type(info), scales, repr(info.nodata), info.missing_marks
 
     def _derive_z_from_positions(self) -> None:
         """Take the direction of z, and its step, from slices that each know where they lie."""
@@ -137,6 +150,8 @@ class Stack:
                 image = self._open(file)
                 self._check(image.info, region[self._axis].start + number)
                 pixels = image.read(own)
+                if (image.info.dtype, self.info.dtype) == ("int8", "uint8") and pixels.min() < 0:
+                    raise ImageError("its bytes are signed, and those of other slices are not")
                 if self._applies_scales:
                     pixels = _true_values(image.info, pixels)
                 window[*before, number : number + 1] = pixels

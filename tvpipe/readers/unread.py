@@ -44,6 +44,7 @@ def _is_digital_micrograph(start: bytes) -> bool:
 
 
 _BIO_FORMATS = "to OME-TIFF with Bio-Formats' bfconvert"
+_NETCDF = "to Zarr with xarray; one in netCDF-4 is read if you name it"
 _GDAL = "to GeoTIFF with gdal_translate"
 _ITK = "to NIfTI with 3D Slicer or SimpleITK"
 _MAGICK = "to PNG or TIFF with ImageMagick"
@@ -63,7 +64,7 @@ UNREAD = (
         "to HDF5 with h4toh5, or to GeoTIFF with gdal_translate -sds",
         magic(b"\x0e\x03\x13\x01"),
     ),
-    Unread("netCDF", (".nc",), "to Zarr with xarray", magic(b"CDF\1", b"CDF\2", b"CDF\5")),
+    Unread("netCDF", (".nc",), _NETCDF, magic(b"CDF\1", b"CDF\2", b"CDF\5")),
     Unread("ENVI", (), _GDAL, magic(b"ENVI\n", b"ENVI\r")),
     Unread("raw band", (".bil", ".bip", ".bsq"), _GDAL),
     Unread("ERDAS Imagine", (), _GDAL, magic(b"EHFA_HEADER_TAG")),

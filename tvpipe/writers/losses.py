@@ -56,7 +56,7 @@ def traits_of(info: ImageInfo) -> set[Trait]:
         Trait.SLICE_DISTANCE: "z" in place.spacing and info.shape[2] > 1,
         Trait.FRAME_INTERVAL: "t" in place.spacing and info.shape[0] > 1,
         Trait.POSITION: place.position,
-        Trait.START: place.start_time,
+        Trait.START: "t" in place.spacing and place.start_time,
         Trait.FRAME_VALUES: info.annotations.frame_values,
         Trait.INTENT: ("NIfTI", "INTENT") in notes,
         Trait.CELL: mrc and mrc.is_crystal,

@@ -12,7 +12,7 @@ from tvpipe.batch.planning.collisions import check_collisions
 from tvpipe.batch.planning.other_runs import pass_over_kept_names
 from tvpipe.batch.planning.request import Request, no_images
 from tvpipe.core import ImageError, SettingsError, digest, is_version_in
-from tvpipe.inputs import DescribingFiles, Found, group_linked_files, split_name
+from tvpipe.inputs import DescribingFiles, Earlier, Found, group_linked_files, split_name
 from tvpipe.outputs import Claim, History, Holdings, Standing, Verdict
 from tvpipe.writers import possible
 
@@ -85,9 +85,13 @@ def _refuse_other_settings(plan: Plan, holdings: Holdings, name: str) -> None:
 def _inputs(request: Request, holdings: Holdings, names: Mapping[str, str]) -> list[Found]:
     """`names` are those held, by source."""
 
+    def is_current(found: Found) -> bool:
+        return is_version_in(
+            found.version, holdings[names.get(found.location.path, "")].fingerprint
+        )
+
     def is_single(file: Found) -> bool:
-        held = holdings[names.get(file.location.path, "")]
-        return held.members == () and is_version_in(file.version, held.fingerprint)
+        return holdings[names.get(file.location.path, "")].members == () and is_current(file)
 
     pass_over_kept_names(request)
     files = [image for image in request.found.images if not holdings.is_result(image.location)]
@@ -98,8 +102,8 @@ def _inputs(request: Request, holdings: Holdings, names: Mapping[str, str]) -> l
     inputs = group_linked_files(first, known, is_single)
     inputs = sorted(inputs, key=lambda file: order.get(file.location.path, 0))
     alone = {source for source, name in names.items() if not holdings[name].members}
-    apart = () if request.recipe.overwrite else alone
-    inputs, others = request.sets.group(inputs, known, set(request.inputs), apart)
+    earlier = Earlier() if request.recipe.overwrite else Earlier(alone, is_current)
+    inputs, others = request.sets.group(inputs, known, set(request.inputs), earlier)
     if others:
         request.found.passed_over["DICOM with no image"] = len(others)
     if not inputs:
