@@ -6,6 +6,7 @@ import re
 import shutil
 from pathlib import Path
 
+import fsspec
 import numpy as np
 import pydicom
 import pytest
@@ -234,3 +235,16 @@ def test_the_report_shows_ct_in_the_files_own_window():
     derived(residual=True)
     page = write_report(OutputFolder(Location.parse("out")), Site()).read_bytes().decode()
     assert json.loads(re.search(r'"contrast": ?(\[.*?\])', page)[1]) == [0, 80]
+
+
+def test_a_tiled_volume_goes_from_an_object_store_to_one(monkeypatch, tmp_path):
+    write_ct()
+    expected = [each.pixel_array for each in headers(derived(volume=True, lam=200, tile=16))]
+    store, root = fsspec.filesystem("memory"), f"memory://{tmp_path.name}"
+    store.put("in", f"{root}/in", recursive=True)
+    monkeypatch.setattr("tvpipe.batch.building.working_copy._SAMPLES", 2000)
+    monkeypatch.setattr("tvpipe.batch.building.headers._SMALL_SAMPLES", 0)
+    recipe = {"steps": [{"denoise": {"volume": True, "lam": 200, "tile": 16}}], "format": "dicom"}
+    assert not tvpipe.run(recipe, inputs=f"{root}/in", output=f"{root}/out").failed
+    store.get(f"{root}/out/0.dcm.dicom", "fetched", recursive=True)
+    np.testing.assert_array_equal([each.pixel_array for each in headers("fetched")], expected)

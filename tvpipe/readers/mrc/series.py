@@ -92,7 +92,6 @@ def _open_series(location: Location, options: ReadOptions) -> list[Stored]:
     data = MaybeGzipped(location)
     header = parsed(data.start(mrc_header.SIZE))
     warnings = check_priism(header)
-    check_size(tuple(header["counts"][::-1]))
     header = counting_pixels(header)
     samples, (columns, rows, sections) = samples_of(header), header["counts"]
     colours = {"s": 3} if header["mode"] == mrc_header.RGB else {}
@@ -101,6 +100,7 @@ def _open_series(location: Location, options: ReadOptions) -> list[Stored]:
     )
     offset = mrc_header.SIZE + header["extended_size"]
     data.require(offset + sections * rows * row_size)
+    check_size((sections, rows, columns))
     if (spare := data.spare()) >= rows * row_size:
         warnings.append(f"its header leaves out the last {spare} bytes, which were not read")
 

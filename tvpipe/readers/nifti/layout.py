@@ -7,7 +7,6 @@ import numpy as np
 
 from tvpipe.core import ImageError
 from tvpipe.image import Shape
-from tvpipe.readers.contract import check_size
 
 LONGEST_HEADER = 540
 _MARKS_1, _MARKS_2 = (b"n+1\0", b"ni1\0"), (b"n+2\0", b"ni2\0")
@@ -67,7 +66,6 @@ def lengths_of(header: Any) -> Shape:
     if int(header["intent_code"]) in _CIFTI_INTENTS and prod(lengths[:3]) == 1:
         advice = "take its volume out with wb_command -cifti-separate"
         raise ImageError(f"it is CIFTI, a table of surface points and voxels: {advice}")
-    check_size(lengths)
     if len(lengths) < 2 or prod(lengths[5:]) > 1:
         raise ImageError(f"it is not an image of up to five axes: its shape is {lengths}")
     return lengths[:5]
