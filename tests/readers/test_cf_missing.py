@@ -109,3 +109,29 @@ def test_no_valid_pixel_comes_to_look_missing(dtype):
     stored = to_stored(values.copy(), info)
     assert info.missing(stored) is None
     assert np.abs(stored - values.clip(0, 9)).max() <= 2
+
+
+@pytest.mark.parametrize("shape", [(48, 48), (3, 300, 300)])
+def test_a_range_left_in_packed_units_is_not_used(write, shape):
+    kelvins = np.random.default_rng(0).normal(300, 3, shape).astype("f4")
+    kelvins[..., :30, :] = 8000
+    path = write(kelvins, valid_range=[7500, 65535], _FillValue=8000)
+    [record] = job(path, "out", sigma=3, tv="isotropic").values()
+    assert "valid range, 7500 to 65535, was not used" in record["warnings"][0]
+    assert pixels(f"out/{path}.ome.zarr")[..., 30:, :].std() < 1.5
+
+
+def test_a_scene_of_nothing_but_flags_keeps_its_range(write):
+    path = write(np.repeat(np.uint8([237, 239, 250]), 768).reshape(48, 48), valid_range=[0, 100])
+    assert missing(path).all()
+    assert "next to nothing to restore" in opened(path).info.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("scale", "valid"),
+    [(1e-4, [2700.0, 1e4]), (2.0, [2700.0, 6000.0]), (2.0, [5400.0, 8000.0]), (0.1, [270.0, 3e3])],
+    ids=["stored, too wide for the unit", "stored, by its values", "in the unit", "either"],
+)
+def test_the_values_tell_whether_a_range_in_floats_is_packed(write, scale, valid):
+    path = write(VALUES, scale_factor=scale, valid_range=valid)
+    np.testing.assert_array_equal(missing(path), FLAGGED)

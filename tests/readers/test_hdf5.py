@@ -2,6 +2,7 @@
 
 import json
 import time
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -321,3 +322,74 @@ def test_a_mask_file_of_several_images_says_which_was_used():
         file["first"], file["second"] = np.eye(16), np.eye(16)[::-1]
     [record] = job("a.npy", "out", "inpaint", mask="masks.h5").values()
     assert record["warnings"][0].endswith("not as many as the input: /first was used")
+
+
+def write_scan(values, lines):
+    """Each line is a name, with its values and unit."""
+    datasets = {f"data/{name}": each for name, (each, _) in lines.items()}
+    units = {f"data/{name}": {"units": unit} for name, (_, unit) in lines.items()}
+    write({"data/c": values, **datasets}, {"data": {"signal": "c", "axes": [*lines]}, **units})
+
+
+@pytest.mark.parametrize(
+    ("order", "names", "unit"),
+    [
+        ((1, 2, 0), ("energy", "sample_y", "sample_x"), "keV"),
+        ((2, 1, 0), ("bins", "stageY", "stageX"), "keV"),
+        ((1, 2, 0), ("wavelength", "slow", "fast"), "nm"),
+        ((1, 0, 2), ("e", "slow", "fast"), "eV"),
+    ],
+)
+def test_a_map_of_spectra_is_solved_in_its_picture(order, names, unit):
+    lines = [(np.arange(10) ** 2, unit), (np.arange(20) / 4, "um"), (np.arange(24) / 2, "um")]
+    write_scan(VOLUME.transpose(order), {names[axis]: lines[axis] for axis in order})
+    np.testing.assert_array_equal(read("a.h5"), VOLUME)
+    assert (info().axes, info().placement.spacing) == ("cyx", {"y": 0.25, "x": 0.5})
+    assert info().channels[3].name == f"9 {unit}"
+
+
+def test_uneven_coordinates_are_kept_or_named():
+    energies, rows = 700.0 + np.arange(10) ** 2, np.arange(20) ** 2
+    lines = {"energy": (energies, "eV"), "sample_y": (rows, "um"), "sample_x": (range(24), "um")}
+    write_scan(VOLUME, lines)
+    [record] = job("a.h5", "out", lam=9, region="z=2:5").values()
+    assert "copy sample_y from the input" in record["warnings"][0]
+    [kept] = opened("out/a.h5.ome.zarr").info.annotations.frame_values
+    assert (kept.name, kept.values, kept.unit) == ("energy", (704, 709, 716), "eV")
+
+
+KEYS = np.array([2, 2, 1, 0, 0, 0, 1, 0, 0, 0])
+
+
+def write_tomography():
+    write({"entry/instrument/detector/data": VOLUME, "entry/instrument/detector/image_key": KEYS})
+
+
+def test_a_series_that_the_region_misses_fails_alone_and_by_name():
+    write_tomography()
+    job("a.h5", "out", lam=1e12, region="t=2:5")
+    np.testing.assert_array_equal(pixels("out/a.h5.s0.ome.zarr"), VOLUME[[5, 7, 8]])
+    records = Path("out/manifest.jsonl").read_text()
+    for name in ("flats", "darks"):
+        assert f"{name}: region t=2:5 lies outside it" in records
+
+
+@pytest.mark.parametrize(
+    ("options", "part"),
+    [({}, np.s_[:]), ({"region": "t=1:,y=2:"}, np.s_[1:, 2:]), ({"axes": "zyx"}, np.s_[:])],
+)
+def test_a_mask_of_the_whole_dataset_serves_each_kind_of_frame(options, part):
+    write_tomography()
+    mask = np.zeros(VOLUME.shape, "u1")
+    mask[range(10), range(5, 15), 9] = 1
+    np.save("mask.npy", mask)
+    job("a.h5", "out", "inpaint", mask="mask.npy", **options)
+    for key in range(3):
+        changed = pixels(f"out/a.h5.s{key}.ome.zarr") != VOLUME[key == KEYS][part]
+        np.testing.assert_array_equal(changed, mask[key == KEYS][part])
+
+
+def test_one_image_is_counted_in_the_singular():
+    write({"mask": PLANE, "data": h5py.ExternalLink("gone.h5", "data")})
+    with pytest.raises(tvpipe.ImageError, match="it holds 1 image,"):
+        info()

@@ -234,3 +234,20 @@ def test_in_an_object_store_a_link_to_another_file_is_not_taken_for_a_local_one(
     fsspec.filesystem("memory").put("a.h5", f"/{tmp_path.name}/a.h5")
     with pytest.raises(tvpipe.ImageError, match=r"leads to part\.h5"):
         read(f"memory://{tmp_path.name}/a.h5", dataset="data")
+
+
+@pytest.mark.parametrize("shape", [(10**4, 4096, 4096), (300, 2048, 2048), (10**9, 600, 600)])
+def test_one_chunk_of_a_huge_dataset_is_truncated(shape):
+    with h5py.File("a.h5", "w") as file:
+        data = file.create_dataset("data", shape, "u2", chunks=(1, 512, 512))
+        data[-1 if shape[0] == 10**9 else 0, :512, :512] = 7
+    with pytest.raises(tvpipe.ImageError, match="truncated"):
+        read("a.h5")
+
+
+@pytest.mark.parametrize(("count", "depth"), [(10**7, 1), (10**12, 2)])
+def test_whole_frames_are_read_however_many_were_set_aside(count, depth):
+    with h5py.File("a.h5", "w") as file:
+        file.create_dataset("data", (count, *PLANE), "u2", chunks=(depth, *PLANE))[:5] = FRAMES
+    np.testing.assert_array_equal(read("a.h5"), FRAMES)
+    assert f"only its 5 whole frames, of {count}," in warnings()

@@ -1,11 +1,13 @@
 """What an image is and means: its axes, its place and its tiles. It reads no files."""
 
 from tvpipe.image import exif, mrc_header
+from tvpipe.image.coordinate_system import System
 from tvpipe.image.geometry import (
     Side, Tiling, block_counts, blocks, extent, grid_counts, grow, overlap, paste, strips, whole,
     within,
 )
 from tvpipe.image.georeference import PLACING_TAGS, Georeference
+from tvpipe.image.grid_mapping import grid_mapping_text
 from tvpipe.image.info import AXES, ImageInfo, Region, Shape, Sink, Source
 from tvpipe.image.metadata import (
     Annotations, Calibration, Channel, FrameValues, Mask, Metadata, Note, Orientation, Photo,

@@ -24,6 +24,10 @@ class System(NamedTuple):
     has_heights: bool
     metres: float | None
     """The map's unit has this length, unless it is an angle."""
+    is_rotated: bool = False
+    """Its latitudes and longitudes are about another pole than the Earth's."""
+    satellite_height: float | None = None
+    """A geostationary view is from this many metres up."""
 
 
 def unit_of(metres: float | None) -> str | None:
@@ -71,13 +75,29 @@ def _codes(crs: Any) -> tuple[int, ...]:
     return tuple(filter(None, codes)) if all(codes) and len(codes) <= 2 else ()
 
 
+def _satellite_height(crs: Any) -> float | None:
+    projection = (crs.sub_crs_list[0] if crs.is_compound else crs).coordinate_operation
+    parameters = projection.params if projection else ()
+    heights = (each for each in parameters if each.name.lower() == "satellite height")
+    return next((each.value * each.unit_conversion_factor for each in heights), None)
+
+
 def _described(crs: Any, wkt: str = "") -> System:
     crs_alone = _unbound(crs)
     is_geographic = bool(crs_alone.is_geographic)
     metres = None if is_geographic else crs_alone.axis_info[0].unit_conversion_factor
     has_heights = len(crs_alone.axis_info) > 2
     codes = _codes(crs_alone)
-    return System(wkt or crs.to_wkt(), _stated_code(crs), codes, is_geographic, has_heights, metres)
+    return System(
+        wkt or crs.to_wkt(),
+        _stated_code(crs),
+        codes,
+        is_geographic,
+        has_heights,
+        metres,
+        is_rotated=is_geographic and crs_alone.is_derived,
+        satellite_height=_satellite_height(crs_alone),
+    )
 
 
 @lru_cache(64)

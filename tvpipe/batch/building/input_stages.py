@@ -4,7 +4,7 @@ import contextlib
 import uuid
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from tvpipe import outputs
 from tvpipe.batch.building.copies import copy_beside
@@ -15,6 +15,7 @@ from tvpipe.core import ImageError, RunError, Stages, Task
 from tvpipe.image import ImageInfo
 from tvpipe.legacy import renumbering_warnings
 from tvpipe.outputs import Draft, InputChanged, Record, Swap, Watch, with_state
+from tvpipe.readers import ImageFile
 from tvpipe.storage import Location
 from tvpipe.writers import Damaged
 
@@ -57,11 +58,27 @@ def failed(setup: Setup, assignment: Assignment, error: Exception) -> Built:
     return built
 
 
-def _inspect(setup: Setup, assignment: Assignment) -> tuple[Assignment, Watch, list[ImageInfo]]:
+class _Header(NamedTuple):
+    info: ImageInfo
+    fault: ImageError | None = None
+    """The region misses this series, so `info` is that of all of it."""
+
+
+def _header(image: ImageFile) -> _Header:
+    try:
+        return _Header(image.info)
+    except ImageError as error:
+        if image.count_series() == 1:
+            raise
+        uncut = replace(image, part=()).info
+        return _Header(uncut, ImageError(f"{uncut.series_name}: {error}"))
+
+
+def _inspect(setup: Setup, assignment: Assignment) -> tuple[Assignment, Watch, list[_Header]]:
     assignment = assignment.refreshed()
     watch = Watch.on([assignment.source, *assignment.companions.values(), *assignment.describing])
     count = assignment.image(setup).count_series()
-    return assignment, watch, [assignment.image(setup, series).info for series in range(count)]
+    return assignment, watch, [_header(assignment.image(setup, series)) for series in range(count)]
 
 
 def _is_lasting(error: Exception) -> bool:
@@ -83,13 +100,14 @@ def _give_up(draft: Draft, watch: Watch) -> InputChanged | None:
 def build(setup: Setup, assignment: Assignment, in_one_task: bool) -> Stages[Built | Large]:
     """An image that fails does not stop the others of its input."""
     try:
-        [(assignment, watch, infos)] = yield [Task(_inspect, setup, assignment)]
+        [(assignment, watch, headers)] = yield [Task(_inspect, setup, assignment)]
     except Exception as error:
         return failed(setup, assignment, error)
-    pixels, folder, name = sum(info.pixels for info in infos), setup.folder, assignment.name
+    infos, sound = [each.info for each in headers], [e.info for e in headers if not e.fault]
+    pixels, folder, name = sum(info.pixels for info in sound), setup.folder, assignment.name
     if not in_one_task:
         home = outputs.lasting_draft(folder, name, assignment.fingerprint, setup.settings_number)
-    elif pixels <= _MOST_PIXELS_IN_A_TASK and all(is_small(setup, info) for info in infos):
+    elif pixels <= _MOST_PIXELS_IN_A_TASK and all(is_small(setup, info) for info in sound):
         home = folder.scratch / uuid.uuid4().hex
     else:
         return Large(pixels)
@@ -100,6 +118,9 @@ def build(setup: Setup, assignment: Assignment, in_one_task: bool) -> Stages[Bui
     )
     for number, (info, series_suffix) in enumerate(zip(infos, series_suffixes, strict=True)):
         identity = {"series": number if len(infos) > 1 else None, "series_name": info.series_name}
+        if fault := headers[number].fault:
+            built.fail(setup, fault, series_suffix, **identity)
+            continue
         stem, paths = name + series_suffix, setup.paths(name, series_suffix, info)
         draft = Draft(folder, home / f"series{number}", None if in_one_task else watch, paths)
         image = ImageStages(setup, assignment, assignment.image(setup, number), stem, draft)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from tvpipe.batch.planning.frames import at_frames_of
 from tvpipe.core import __version__, fingerprint_of
 from tvpipe.image import AXES, ImageInfo, Spacing, parse_part
 from tvpipe.inputs import (
@@ -150,9 +151,11 @@ class Assignment:
         if (replace(like, part=()).info.axes, plain.info.axes) == ("tyx", "zyx"):
             # The mask of a clip or a tilt series seldom has anything that marks it as frames.
             plain = replace(plain, axes="tyx")
+        if role.kind == "noise_from":
+            return plain
         # One plane may serve every frame and slice.
         cut = (each for each in like.part if plain.info.shape[AXES.index(each.axis)] > 1)
-        return replace(plain, part=tuple(cut)) if like.part and role.kind != "noise_from" else plain
+        return at_frames_of(like, replace(plain, part=tuple(cut)))
 
     def record(self, setup: Setup, **values: Any) -> Record:
         source, settings = str(self.source.location), setup.settings

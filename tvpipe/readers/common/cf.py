@@ -7,7 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from tvpipe.image import Calibration, Georeference, Metadata, Shape
+from tvpipe.image import Calibration, Metadata, Shape
+from tvpipe.readers.common.cf_maps import Line, placed
+from tvpipe.readers.common.cf_maps import georeference_in as georeference_in
+from tvpipe.readers.common.cf_maps import map_axis as map_axis
+from tvpipe.readers.common.cf_maps import mapping_name as mapping_name
+from tvpipe.readers.common.cf_range import Sample
+from tvpipe.readers.common.cf_range import sampler as sampler
 from tvpipe.readers.common.cf_values import meant_type, with_missing_marks
 from tvpipe.readers.common.sizes import Sizes
 from tvpipe.readers.contract import Stored
@@ -32,6 +38,15 @@ def axis_letters(names: Any, count: int) -> str:
     return found if is_sound else "?" * count
 
 
+def letters_by_coordinates(group: Any, dimensions: Sequence[str], count: int) -> str:
+    """Name the axes by their names, or else by what their coordinates in `group` say they are."""
+    if "x" in (letters := axis_letters(dimensions, count)):
+        return letters
+    names = list(map(str, dimensions))
+    meant = [map_axis(n, group[n].attrs if n and n in group else {}) or n for n in names]
+    return axis_letters(meant, count)
+
+
 def _calibrations(attributes: Mapping[str, Any], channels: int) -> tuple[Calibration, ...]:
     """Raise ValueError or TypeError unless there is one scale and offset, or one a channel."""
     scales, offsets = (
@@ -44,10 +59,13 @@ def _calibrations(attributes: Mapping[str, Any], channels: int) -> tuple[Calibra
     return tuple(map(Calibration, scales, offsets, map(str, units)))
 
 
-def metadata_in(attributes: Mapping[str, Any], dtype: Any, shape: Shape, axes: str) -> Metadata:
+def metadata_in(
+    attributes: Mapping[str, Any], dtype: Any, shape: Shape, axes: str, sample: Sample
+) -> Metadata:
     names = list(map(str, np.atleast_1d(attributes.get("long_name", [])).tolist()))
     labels: Any = {} if "flag_values" in attributes or "flag_masks" in attributes else None
-    found = with_missing_marks(Metadata(labels=labels), attributes, dtype).with_channel_lists(names)
+    found = with_missing_marks(Metadata(labels=labels), attributes, dtype, sample)
+    found = found.with_channel_lists(names)
     try:
         calibrations = _calibrations(attributes, shape[axes.index("c")] if "c" in axes else 1)
     except (TypeError, ValueError):
@@ -63,21 +81,6 @@ def with_meant_type(stored: Stored, attributes: Mapping[str, Any]) -> Stored:
     if dtype.kind == np.dtype(stored.dtype).kind:
         return stored
     return replace(stored, dtype=dtype, read=lambda index: stored.read(index).astype(dtype))
-
-
-def georeference_in(attributes: Mapping[str, Any]) -> Georeference | None:
-    """Read the place on a map by the conventions of CF, GDAL or GeoZarr."""
-    place, system = Georeference(), attributes.get("_CRS")
-    texts = [system.get(key) for key in ("url", "wkt")] if isinstance(system, dict) else []
-    texts += map(attributes.get, ("crs", "proj:code", "proj:wkt2", "spatial_ref", "crs_wkt"))
-    for text in (text for text in texts if isinstance(text, str)):
-        found = place.with_system(text)
-        place = replace(found, epsg=found.epsg or place.epsg)
-    if len(numbers := str(attributes.get("GeoTransform", "")).split()) == 6:
-        place = replace(place, transform=tuple(map(float, numbers)))
-    elif len(m := attributes.get("spatial:transform", ())) >= 6:
-        place = replace(place, transform=(m[2], m[0], m[1], m[5], m[3], m[4]))
-    return None if place == Georeference() else place
 
 
 def _coordinate(group: Any, name: str, length: int) -> tuple[np.ndarray, str] | None:
@@ -105,10 +108,9 @@ def with_coordinates(
 ) -> Metadata:
     """Add the coordinates and the grid mapping that lie beside an array in `group`."""
     attributes, sizes = array.attrs.asdict(), Sizes()
-    mappings = (attributes.get("grid_mapping"), "spatial_ref", "crs")
-    mapping = next((group[name] for name in mappings if name and name in group), None)
-    around = {**getattr(group, "attrs", {}), **({} if mapping is None else mapping.attrs)}
-    place, lines, lost = georeference_in(around | attributes), {}, []
+    mappings = (mapping_name(attributes, dimensions), "spatial_ref", "crs")
+    mapping = next((dict(group[name].attrs) for name in mappings if name and name in group), None)
+    lines, lost = {}, []
     for name, axis, length in zip(dimensions, axes, array.shape, strict=False):
         if not (found := _coordinate(group, name, length)):
             continue
@@ -118,26 +120,24 @@ def with_coordinates(
                 names = [f"{v:g}" if isinstance(v, float) else str(v) for v in values.tolist()]
                 metadata = metadata.with_channel_lists(names=names)
         elif (step := even_step(values)) and axis in "tzyx":
-            lines[axis] = float(values[0]), step
+            standard_name = str(group[name].attrs.get("standard_name", ""))
+            lines[axis] = Line(name, float(values[0]), step, unit.strip(), standard_name)
             sizes.set(axis, abs(step), unit.partition(" since ")[0])
-            if unit.startswith("degree") or name.lower().startswith(("lat", "lon")):
-                place = place or Georeference(epsg=4326, in_degrees=True)
             if axis != "t" and step > 0:
                 sizes.place(axis, values[0], unit)
             elif axis in "tz" and (axis == "z" or "since" in unit or values[0]):
                 lost.append(name)
         else:
             lost.append(name)
-    if "x" in lines and "y" in lines and (place or min(lines["x"][1], lines["y"][1]) < 0):
-        (x, across), (y, down) = lines["x"], lines["y"]
-        transform = (x - across / 2, across, 0, y - down / 2, 0, down)
-        place = replace(place or Georeference(unit=sizes.units.get("x")), transform=transform)
+    around = {**getattr(group, "attrs", {}), **(mapping or {})}
+    place, unplaced = placed(around | attributes, mapping, lines)
+    if lines.keys() >= {"x", "y"} and (place or lines["x"].name in unplaced):
         sizes.position = {axis: at for axis, at in sizes.position.items() if axis == "z"}
     if place:
         sizes.on_map(place)
-    is_stated = mapping is not None or {"crs", "proj:code", "crs_wkt"} & {*around, *attributes}
-    if is_stated and not (place and (place.epsg or place.wkt)):
-        lost.append("the grid mapping")
+    if unplaced:
+        cause = "it has no place on a map, since its coordinate system is unclear or does not fit"
+        metadata = metadata.warned(f"{cause}: copy {', '.join(unplaced)} from the input")
     auxiliary = str(attributes.get("coordinates", "")).split()
     lost += [name for name in auxiliary if name in group and group[name].ndim > 1]
     if lost:

@@ -10,8 +10,12 @@ from typing import Any
 import numpy as np
 
 from tvpipe.image import Metadata, MissingMarks
+from tvpipe.readers.common import cf_range
+from tvpipe.readers.common.cf_range import Ends, Sample
 
 _Attributes = Mapping[str, Any]
+_FILL = 1e30
+"""Floats of this size are missing whatever the range says."""
 
 
 def _numbers(value: Any) -> list[float]:
@@ -69,17 +73,29 @@ def _as_meant(number: float, stored: np.dtype[Any], meant: np.dtype[Any]) -> flo
     return float(number)
 
 
-def _valid_range(attributes: _Attributes, stored: np.dtype[Any]) -> tuple[float, float]:
-    """Return it in stored values, with an infinite end where it excludes none."""
+def _readings(attributes: _Attributes, stored: np.dtype[Any]) -> list[Ends]:
+    """List what the valid range may mean in stored values, with the likelier first."""
     ends, meant = _stated_range(attributes), meant_type(attributes, stored)
     scale, offset = (_numbers(attributes.get(key)) for key in ("scale_factor", "add_offset"))
-    are_floats = any(isinstance(end, float) and isfinite(end) for end in ends)
-    if meant.kind in "iu" and are_floats and (scale or offset):
+    finite = list(filter(isfinite, ends))
+    readings = [[_as_meant(end, stored, meant) for end in ends]]
+    if meant.kind in "iu" and any(isinstance(end, float) for end in finite) and (scale or offset):
         # Against CF, many packed archives give it in the unit, which netCDF-Java tells by its type.
         factor, shift = (scale or [1])[0] or 1, (offset or [0])[0]
-        ends = [float(np.rint((end - shift) / factor)) for end in ends][:: 1 if factor > 0 else -1]
-    else:
-        ends = [_as_meant(end, stored, meant) for end in ends]
+        packed = [float(np.rint((end - shift) / factor)) for end in ends][
+            :: 1 if factor > 0 else -1
+        ]
+        least, greatest = _limits(meant)
+        fits = all(least - 1 <= end <= greatest + 1 for end in filter(isfinite, packed))
+        if any(end % 1 for end in finite):
+            readings = [packed]
+        else:
+            readings.insert(0 if fits else 1, packed)
+    return [_within_type(each, meant) for each in readings]
+
+
+def _within_type(ends: list[float], meant: np.dtype[Any]) -> Ends:
+    """Make an end infinite where it excludes no value."""
     low, high = ends[0] if isfinite(ends[0]) else -inf, ends[1] if isfinite(ends[1]) else inf
     if meant.kind not in "iu":
         return low, high
@@ -87,7 +103,34 @@ def _valid_range(attributes: _Attributes, stored: np.dtype[Any]) -> tuple[float,
     return ceil(low) if low > least else -inf, floor(high) if high < greatest else inf
 
 
-def with_missing_marks(metadata: Metadata, attributes: _Attributes, dtype: Any) -> Metadata:
+def _valid_range(
+    readings: list[Ends], meant: np.dtype[Any], marks: list[float], sample: Sample
+) -> tuple[Ends, list[str]]:
+    """Return the range to use, and warnings."""
+    (least, greatest), everything = _limits(meant), (-inf, inf)
+    roomy = [(a, b) for a, b in readings if a < b and a <= greatest and b >= least]
+    if not roomy:
+        unused = "its valid range, {:g} to {:g}, was not used".format(*readings[0])
+        return everything, [f"{unused}, since it leaves no room for an image in {meant.name}"]
+    if set(roomy) == {everything}:
+        return everything, []
+    values = sample().astype(meant).astype(float)
+    values = values[(np.abs(values) < _FILL) & ~np.isin(values, marks)]
+    ends = cf_range.likeliest(roomy, values)
+    if not cf_range.leaves_next_to_nothing(ends, values):
+        return ends, []
+    stated = "its valid range, {:g} to {:g},".format(*ends)
+    if cf_range.excludes_only_flags(ends, values):
+        return ends, [f"{stated} leaves next to nothing to restore: the rest are flags, and stay"]
+    span = f"they span about {values.min():.4g} to {values.max():.4g}"
+    return everything, [
+        f"{stated} was not used, since next to none of its values lie in it: {span}"
+    ]
+
+
+def with_missing_marks(
+    metadata: Metadata, attributes: _Attributes, dtype: Any, sample: Sample
+) -> Metadata:
     """Add `_FillValue`, `missing_value` and the valid range. The first value becomes nodata."""
     stored, meant = np.dtype(dtype), meant_type(attributes, dtype)
     if meant.kind not in "iufb":
@@ -98,11 +141,8 @@ def with_missing_marks(metadata: Metadata, attributes: _Attributes, dtype: Any) 
     nodata, (least, greatest) = next(iter(distinct), None), _limits(meant)
     is_float = meant.kind == "f"
     others = [v for v in distinct[1:] if is_float or (least <= v <= greatest and v.is_integer())]
-    low, high = _valid_range(attributes, stored)
-    if low >= high or low > greatest or high < least:
-        cause = f"its valid range, {low:g} to {high:g}, was not used"
-        metadata = metadata.warned(f"{cause}, since it leaves no room for an image in {meant.name}")
-        low, high = -inf, inf
+    (low, high), warnings = _valid_range(_readings(attributes, stored), meant, distinct, sample)
+    metadata = metadata.warned(*warnings)
     marks = MissingMarks(tuple(others), low, high)
     # Earlier releases knew only the first value, and smoothed the other marks.
     storage = replace(metadata.storage, reading=2) if marks else metadata.storage

@@ -27,6 +27,8 @@ class Axis:
     unit: str = ""
     path: str | None = None
     """This dataset holds them."""
+    on_map: str | None = None
+    """CF's attributes say that it is this axis of a map."""
 
     @property
     def is_length(self) -> bool:
@@ -67,7 +69,9 @@ def scale_at(contents: Contents, path: str, name: str = "") -> Axis:
     values = contents.values(path) if is_variable else None
     if values is None or values.ndim != 1:
         return Axis(name)
-    return Axis(name, values.astype(float), unit_of(attributes), path)
+    return Axis(
+        name, values.astype(float), unit_of(attributes), path, cf.map_axis(name, attributes)
+    )
 
 
 def _dimension_scales(contents: Contents, array: Array) -> list[str | None]:
@@ -96,6 +100,8 @@ def axes_of(contents: Contents, array: Array) -> list[Axis]:
 def letters_of(axes: list[Axis], shape: Shape) -> str:
     """Name the axes by their names, and by their units where the names say too little."""
     names = [each.name for each in axes]
+    if "x" not in cf.axis_letters(names, len(axes)) and {"y", "x"} <= {a.on_map for a in axes}:
+        names = [each.on_map or each.name for each in axes]
     if set(stated := cf.axis_letters(names, len(axes))) != {"?"} or len(axes) < 2:
         letters = stated
     elif shape[-1] <= _MOST_COLOURS and not axes[-1].is_length:
@@ -144,6 +150,30 @@ def frame_values_of(axis: Axis, frames: Any) -> list[FrameValues]:
         return []
     values = axis.values[frames]
     return [FrameValues(printable(axis.name), tuple(values.tolist()), printable(axis.unit))]
+
+
+def with_other_coordinates(
+    metadata: Metadata, axes: list[Axis], letters: str, shape: Shape
+) -> Metadata:
+    """Keep the coordinates that no step stands for, by frame or by channel, or else warn."""
+    lost, stacked = [], [a for a, n in zip(letters, shape, strict=True) if a in "tz" and n > 1]
+    for axis, letter, length in zip(axes, letters, shape, strict=True):
+        if axis.values is None or not 1 < length <= len(axis.values):
+            continue
+        is_even = _even_step(axis.values) is not None
+        if letter in metadata.placement.spacing and (is_even or letter == "t"):
+            continue
+        are_indices = not axis.unit and np.array_equal(axis.values[:length], np.arange(length))
+        if letter == "t" or (stacked == [letter] and not are_indices):
+            metadata = with_frame_values(metadata, frame_values_of(axis, range(length)))
+        elif letter in "cs" and not are_indices:
+            if not any(each.name for each in metadata.channels):
+                names = [printable(f"{v:.7g} {axis.unit}".strip()) for v in axis.values[:length]]
+                metadata = metadata.with_channel_lists(names=names)
+        elif not are_indices:
+            lost.append(printable(axis.name))
+    cause = "coordinates were dropped, since no format keeps them"
+    return metadata.warned(f"{cause}: copy {', '.join(lost)} from the input") if lost else metadata
 
 
 def with_frame_values(metadata: Metadata, values: list[FrameValues]) -> Metadata:

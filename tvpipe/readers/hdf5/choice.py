@@ -102,7 +102,8 @@ def chosen(contents: Contents, dataset: str | None) -> tuple[list[Array], list[s
     if not (arrays := [each for each in obvious if not type_objection(each)]):
         for each in obvious or ([] if contents.listing.lost else planar):
             raise ImageError(f"{printable(each.path)} is no image, since {type_objection(each)}")
-        raise _refusal(contents, f"it holds {len(images)} images", images)
+        count = "1 image" if len(images) == 1 else f"{len(images)} images"
+        raise _refusal(contents, f"it holds {count}", images)
     taken, warnings = set(arrays), []
     if others := [each for each in planar if each not in taken]:
         listed = _listed(others, _MOST_NAMED_IN_A_WARNING)

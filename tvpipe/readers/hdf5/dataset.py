@@ -20,6 +20,7 @@ from tvpipe.readers.hdf5.contents import Array, Contents
 from tvpipe.readers.hdf5.nodes import FAULTS
 from tvpipe.readers.hdf5.pictures import as_picture
 from tvpipe.readers.hdf5.sources import lacking
+from tvpipe.readers.hdf5.spectra import letters_of_scan
 from tvpipe.readers.hdf5.stopped import Frames, written_part
 from tvpipe.readers.hdf5.written import Written
 from tvpipe.readers.tczyx import guess_axes
@@ -64,14 +65,13 @@ def _placed(
     sizes = layout.sizes or named_axes.sizes_of(axes, letters, array.shape, attributes)
     tomography.add_pixel_size(sizes, contents, array)
     metadata = replace(metadata, placement=sizes.placement())
-    if netcdf.follows_cf(contents, array) and "x" in letters:
+    if netcdf.follows_cf(contents, array):
         placed = netcdf.with_coordinates(metadata, contents, array, axes, letters, stored.shape)
         is_placed = placed.placement.spacing or placed.placement.georeference
         return placed if is_placed else replace(placed, placement=metadata.placement)
-    if "t" in letters and stored.shape[at := letters.index("t")] > 1 and "t" not in sizes.spacing:
-        values = named_axes.frame_values_of(axes[at], range(stored.shape[at]))
-        metadata = named_axes.with_frame_values(metadata, values)
-    return metadata
+    with contextlib.suppress(ImageError):
+        letters = guess_axes(stored)[0]
+    return named_axes.with_other_coordinates(metadata, axes, letters, stored.shape)
 
 
 def _is_reordered(letters: str, shape: Shape) -> bool:
@@ -85,13 +85,15 @@ def _stored(
     read: Callable[[Region], np.ndarray],
     letters: str,
     layout: Layout,
+    begun: Shape,
 ) -> Stored:
     import h5py
 
     node = contents.node(array.path)
     attributes = contents.attributes(array.path) | layout.attributes
     block, is_filtered = node.chunks or (), node.id.get_create_plist().get_nfilters() > 0
-    metadata = cf.metadata_in(attributes, array.dtype, array.shape, letters)
+    sample = cf.sampler(read, begun, block, FAULTS)
+    metadata = cf.metadata_in(attributes, array.dtype, begun, letters, sample)
     stored = cf.with_meant_type(Stored(array.shape, letters, array.dtype, read), attributes)
     is_enum = array.dtype.kind != "b" and h5py.check_enum_dtype(array.dtype) is not None
     own_letters = cf.axis_letters(named_axes.own_names(contents, array), len(letters))
@@ -116,18 +118,27 @@ def series_of(contents: Contents, array: Array) -> list[Stored]:
     if len(array.shape) < 2:
         raise ImageError(f"it is not an image: its shape is {array.shape}")
     read, node = contents.reader(array.path), contents.node(array.path)
-    written, fill = contents.accountant.checked(node), _fill_value(node)
-    check_size(array.shape)
+    # The frames that were begun are the least that will be solved, so they are judged at once.
+    begun = contents.accountant.written(node).begun or array.shape
+    written, fill = contents.accountant.checked(node, begun), _fill_value(node)
+    check_size(begun)
     layout = layout_of(contents, array)
     if written.share < 1:
         layout.attributes |= netcdf.default_fill(contents, array, fill)
     axes = layout.axes or named_axes.axes_of(contents, array)
     axes = tomography.with_rotation(contents, array, axes)
     letters = layout.letters or named_axes.letters_of(axes, array.shape)
-    stored = _stored(contents, array, read, letters, layout)
+    if not layout.letters and "x" not in cf.axis_letters([a.name for a in axes], len(axes)):
+        letters = letters_of_scan(axes, array.shape) or letters
+    if letters[0] == "c":
+        # Channels are never cut.
+        check_size(begun := array.shape)
+    stored = _stored(contents, array, read, letters, layout, begun)
     if stored.dtype != array.dtype:
         fill = float(np.array(fill, array.dtype).astype(stored.dtype))
     stored = _written_part(stored, fill, written)
+    contents.accountant.checked(node, stored.shape)
+    check_size(stored.shape)
     stored = replace(stored, metadata=_placed(stored, contents, array, axes, layout))
     if tomography.has_keys(contents, array):
         return tomography.by_kind(stored, contents, array, axes[0])

@@ -61,7 +61,8 @@ def with_coordinates(
     shape: Shape,
 ) -> Metadata:
     attributes, group = _Attributes(contents.attributes(array.path)), {}
-    names = f"{attributes.get('grid_mapping', '')} {attributes.get('coordinates', '')}".split()
+    dimensions = [each.name for each in axes]
+    names = f"{cf.mapping_name(attributes, dimensions)} {attributes.get('coordinates', '')}".split()
     for name in (*names, "spatial_ref", "crs"):
         path = f"{parent_path(array.path)}/{name}"
         if found := contents.array_of(contents.node(path)):
@@ -72,7 +73,6 @@ def with_coordinates(
             its_own = _Attributes(contents.attributes(axis.path))
             group[axis.name] = _Variable(its_own, values.shape, values)
     attributes["grid_mapping"] = str(attributes.get("grid_mapping", ""))
-    dimensions = [each.name for each in axes]
     return cf.with_coordinates(metadata, _Variable(attributes, shape), group, dimensions, letters)
 
 

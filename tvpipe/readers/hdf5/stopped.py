@@ -82,7 +82,7 @@ def _stop(frames: Frames, written: Written) -> tuple[Shape, str] | None:
         return None
     is_whole, is_begun = marks
     try:
-        counts, warning = finished_part(is_whole, frames.letters)
+        counts = finished_part(is_whole, frames.letters)[0]
     except ImageError:
         return None
     axis = max(a for a, count in enumerate(counts) if count < frames.counts[a])
@@ -96,7 +96,13 @@ def _stop(frames: Frames, written: Written) -> tuple[Shape, str] | None:
             break
         is_whole[(slice(None),) * axis + (slice(last, None),)] = False
         last -= 1
-    counts, warning = finished_part(is_whole, frames.letters)
+    counts = finished_part(is_whole, frames.letters)[0]
+    # The planes that were counted may end before those that were set aside.
+    axis = max(a for a, count in enumerate(counts) if count < frames.counts[a])
+    kept = f"{counts[axis]} whole {'frames' if frames.letters[axis] == 't' else 'slices'}"
+    warning = (
+        f"the acquisition was stopped: only its {kept}, of {frames.counts[axis]}, were restored"
+    )
     first, place = (0,) * len(counts), tuple(count - 1 for count in counts)
     return None if frames.is_drawn(first) and frames.is_drawn(place) else (counts, warning)
 
@@ -132,7 +138,7 @@ def written_part(frames: Frames, written: Written) -> tuple[Shape, list[str]]:
                 )
     if share < _ALL and not np.isnan(frames.fill):
         marks = None if stop else _by_frame(frames, written)
-        absent = 0 if marks is None else int((~marks[1]).sum())
+        absent = 0 if marks is None else prod(frames.counts) - int(marks[1].sum())
         part = f"{100 * (1 - share):.3g}% of it was never written"
         part += f", with all of {absent} of its {prod(frames.counts)} planes," if absent else ""
         advice = f"if that marks missing pixels, give --nodata {frames.fill:.17g}"

@@ -17,15 +17,20 @@ _MOST_PLANES = 2**22
 """Above this, planes are not accounted for one by one."""
 _BEST_RATIO = 2**20
 """Chunks that were never written take no room, but a file of nothing else is no image."""
-_LARGE_VIRTUAL, _MOST_VIRTUAL_RATIO = 2**26, 2**10
+_LARGE_VIRTUAL, _MOST_RATIO = 2**26, 2**10
 """A virtual dataset of more samples than the first may be only so many times its sources."""
+_LARGE_STORED = 2**30
+"""The same holds of a stored one above this. Sparse data are commoner there, so it is higher."""
 
 
 @dataclass(frozen=True)
 class Written:
     share: float
     by_plane: np.ndarray | None
-    """It has the share of each plane of the last two axes, unless all are whole or too many."""
+    """It has the share of each plane of the last two axes, unless all are whole or too many.
+
+    If it takes that to count them, it ends one chunk after those that were begun.
+    """
     holders: dict[Identity, int]
     """These datasets store the values, and each has this many."""
     whole_plane: float = 1.0
@@ -34,6 +39,8 @@ class Written:
     """Along each axis before the last two, this many planes are allocated together."""
     short_source: str | None = None
     """The dataset in this file ends before the virtual one expects, which HDF5 cannot read past."""
+    begun: Shape = ()
+    """If a stack's chunks are not all there, this is its shape up to the last one that is."""
 
 
 def _is_counted_by_plane(shape: Shape) -> bool:
@@ -97,15 +104,23 @@ def _stored(node: Any) -> Written:
     corners = np.array([each.chunk_offset for each in _chunks(node)], float).reshape(-1, len(shape))
     sides = np.clip(np.array(shape, float) - corners, 0, chunk)
     held, by_plane = int(sides.prod(axis=1).sum()), None
-    if _is_counted_by_plane(shape):
-        is_inside, by_row = sides.all(axis=1), np.zeros(prod(grid[:-2]))
+    is_inside, counted = sides.all(axis=1), shape
+    begun: Shape = ()
+    if len(shape) > 2 and held:
+        end = int((corners + sides)[is_inside, 0].max())
+        begun = (end, *shape[1:])
+        if not _is_counted_by_plane(shape):
+            counted = (min(end + chunk[0], node.shape[0]), *shape[1:])
+            grid[0] = -(-counted[0] // chunk[0])
+    if _is_counted_by_plane(counted):
+        by_row = np.zeros(prod(grid[:-2]))
         rows = np.ravel_multi_index(
             tuple((corners[is_inside] // chunk).T[:-2].astype(int)), grid[:-2]
         )
         np.add.at(by_row, rows, sides[is_inside, -2:].prod(axis=1))
-        along = (np.arange(length) // depth for length, depth in zip(shape, depths, strict=False))
+        along = (np.arange(length) // depth for length, depth in zip(counted, depths, strict=False))
         by_plane = by_row.reshape(grid[:-2])[np.ix_(*along)] / float(prod(shape[-2:]))
-    return Written(held / size, by_plane, {key: held}, depths=depths)
+    return Written(held / size, by_plane, {key: held}, depths=depths, begun=begun)
 
 
 def _shares_taken(mapping: Mapping, own: Shape, source: Shape, below: Written) -> np.ndarray:
@@ -117,8 +132,8 @@ def _shares_taken(mapping: Mapping, own: Shape, source: Shape, below: Written) -
     if not is_by_plane or taken.plane_count_in(source) > _MOST_PLANES:
         return np.full(count, below.share)
     planes, shares = taken.planes_in(source)[:count], np.zeros(count)
-    inside = np.flatnonzero(planes >= 0)
     known = below.by_plane
+    inside = np.flatnonzero((planes >= 0) & (known is None or planes < known.size))
     shares[inside] = below.share if known is None else known.ravel()[planes[inside]]
     return shares
 
@@ -151,15 +166,18 @@ class Accountant:
             self._known[key] = self._virtual(node) if node.is_virtual else _stored(node)
         return self._known[key]
 
-    def checked(self, node: Any) -> Written:
-        """Refuse a dataset that claims far more than its files hold."""
-        written, size = self.written(node), prod(node.shape)
+    def checked(self, node: Any, solved: Shape = ()) -> Written:
+        """Refuse a dataset of which far more would be solved than its files hold."""
+        written, size = self.written(node), prod(solved or node.shape)
+        held = sum(written.holders.values())
         claim = f"it is truncated: its header claims the size {node.shape}"
         if node.is_virtual:
-            held = sum(written.holders.values())
-            if (size and not held) or size > max(_LARGE_VIRTUAL, _MOST_VIRTUAL_RATIO * held):
+            if (size and not held) or size > max(_LARGE_VIRTUAL, _MOST_RATIO * held):
                 raise ImageError(f"{claim}, but its sources hold only {held} values")
-        elif not node.external and node.nbytes > _BEST_RATIO * node.id.get_storage_size():
+        elif not node.external and (
+            size * node.dtype.itemsize > _BEST_RATIO * node.id.get_storage_size()
+            or size > max(_LARGE_STORED, _MOST_RATIO * held)
+        ):
             raise ImageError(f"{claim}, but next to nothing was written")
         return written
 

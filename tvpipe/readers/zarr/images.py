@@ -1,7 +1,8 @@
 """Zarr arrays, version 2 and 3, and OME-Zarr 0.4 and 0.5."""
 
 import re
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import count, takewhile
 from math import prod
@@ -32,16 +33,27 @@ def _stored(array: Any, axes: str, metadata: Metadata) -> Stored:
     return Stored(array.shape, axes, array.dtype, array.__getitem__, metadata, array.chunks)
 
 
+def _sampler(array: Any) -> Callable[[], np.ndarray]:
+    # Codecs raise these for a damaged chunk.
+    faults = (RuntimeError, ValueError, EOFError, zlib.error)
+    is_readable = prod(array.chunks) * array.dtype.itemsize <= _LARGEST_CHUNK
+    read = array.__getitem__ if is_readable else lambda _: np.empty(0)
+    return cf.sampler(read, array.shape, array.chunks, faults)
+
+
 def _array(array: Any, group: Any) -> Stored:
     attributes, named = array.attrs.asdict(), getattr(array.metadata, "dimension_names", None)
     dimensions = named or attributes.get("_ARRAY_DIMENSIONS")
-    axes = cf.axis_letters(dimensions, array.ndim)
+    axes = cf.letters_by_coordinates(group, dimensions or (), array.ndim)
     # Only to xarray does the fill value of Zarr v2 mean that a pixel is missing.
     if dimensions and array.metadata.zarr_format == 2:
         attributes = {"_FillValue": array.metadata.fill_value} | attributes
-    metadata = cf.metadata_in(attributes, array.dtype, array.shape, axes)
+    metadata = cf.metadata_in(attributes, array.dtype, array.shape, axes, _sampler(array))
     metadata = cf.with_coordinates(metadata, array, group, dimensions or (), axes)
     stored = cf.with_meant_type(_stored(array, axes, metadata), attributes)
+    # Earlier releases knew a map's axes by fewer names, and took the others in their stored order.
+    if axes != cf.axis_letters(dimensions, array.ndim) and not axes.endswith("yx"):
+        return _read_anew(stored)
     # Of the ways to change the sign, earlier releases knew only this one.
     was_known = str(attributes.get("_Unsigned")).lower() == "true"
     return stored if was_known or stored.dtype == array.dtype else _read_anew(stored)
@@ -108,7 +120,9 @@ def _multiscale(group: Any, ome: dict[str, Any]) -> Stored:
     axes = [a if isinstance(a, dict) else {"name": a} for a in listed]
     names = [a["type"] if a.get("type") in ("time", "channel") else a["name"] for a in axes]
     letters = cf.axis_letters(names, len(axes))
-    metadata = cf.metadata_in(array.attrs.asdict(), array.dtype, array.shape, letters)
+    metadata = cf.metadata_in(
+        array.attrs.asdict(), array.dtype, array.shape, letters, _sampler(array)
+    )
     metadata, placement = _with_omero(metadata, ome), _placement(pyramid, axes, letters)
     if place := cf.georeference_in({**group.attrs, **array.attrs}):
         placement = replace(placement, georeference=place, position={})
