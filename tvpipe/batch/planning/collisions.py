@@ -7,6 +7,7 @@ the same family, so a run on a large archive begins at once.
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 from tvpipe import outputs
@@ -71,7 +72,7 @@ def _by_family(paths: Iterable[str]) -> dict[str, set[str]]:
 
 def _paths_for(setup: Setup, assignment: Assignment) -> Iterator[str]:
     count = assignment.image(setup).count_series()
-    infos = [assignment.image(setup, series).info for series in range(count)]
+    infos = [replace(assignment.image(setup, n), part=()).info for n in range(count)]
     names = [info.series_name for info in infos]
     series_suffixes = outputs.series_suffixes_for(names, assignment.series_suffixes)
     for info, series_suffix in zip(infos, series_suffixes, strict=True):
