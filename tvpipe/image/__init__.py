@@ -8,7 +8,7 @@ from tvpipe.image.geometry import (
 )
 from tvpipe.image.georeference import PLACING_TAGS, Georeference
 from tvpipe.image.grid_mapping import grid_mapping_text
-from tvpipe.image.info import AXES, ImageInfo, Region, Shape, Sink, Source
+from tvpipe.image.info import AXES, LEAST_FILL, ImageInfo, Region, Shape, Sink, Source
 from tvpipe.image.metadata import (
     Annotations, Calibration, Channel, FrameValues, Mask, Metadata, Note, Orientation, Photo,
     Photometry, Placement, Storage, stated,

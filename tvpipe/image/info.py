@@ -11,7 +11,7 @@ from tvpipe.image.metadata import Calibration, Channel, Mask, Metadata
 from tvpipe.image.units import METRES
 
 AXES = "tczyx"
-_FILL = 1e30
+LEAST_FILL = 1e30
 """Floats of this size or more are fill values."""
 _PICTURES = ("png", "jpeg")
 
@@ -55,7 +55,7 @@ class ImageInfo(Metadata):
         own, (low, high) = self.nodata, self.limits
         if value is None or value == own or value in self.missing_marks.values:
             return self
-        if own is not None and abs(own) < _FILL:
+        if own is not None and abs(own) < LEAST_FILL:
             cause = f"the file marks missing pixels itself: try --nodata {own:.17g}"
         elif not low <= value <= high or (value % 1 and not self.dtype.startswith("float")):
             span = f"{self.dtype} spans {low:.10g} to {high:.10g}"
@@ -73,7 +73,7 @@ class ImageInfo(Metadata):
         """Mark the samples of [..., channel, z, y, x] that have no value; None if all have one."""
         nodata, channel = self.nodata, self.mask.channel
         with np.errstate(over="ignore"):
-            missing = ~(np.abs(pixels) < _FILL) if pixels.dtype.kind == "f" else None
+            missing = ~(np.abs(pixels) < LEAST_FILL) if pixels.dtype.kind == "f" else None
             if nodata is not None:
                 missing = pixels == nodata if missing is None else missing | (pixels == nodata)
             if self.missing_marks:

@@ -11,7 +11,8 @@ from tvpipe.core import ImageError, extras
 from tvpipe.image import Length, Metadata, Originals, Photometry, Region, Shape
 from tvpipe.storage import Location
 
-_LONGEST_SIDE = 2**23
+LONGEST_SIDE = 2**23
+MOST_CHANNELS = 4096
 _MOST_SAMPLES = 2**42
 CMYK = Metadata(photometry=Photometry(cmyk=True)).with_channel_lists(
     names=("cyan", "magenta", "yellow", "black"), colours=("00FFFF", "FF00FF", "FFFF00", "808080")
@@ -42,6 +43,11 @@ class Stored:
 
     def named(self, series_name: str | None) -> "Stored":
         return replace(self, metadata=self.metadata.named(series_name))
+
+    def read_anew(self) -> "Stored":
+        """Mark an image whose pixels differ from those that earlier releases read."""
+        storage = replace(self.metadata.storage, reading=2)
+        return replace(self, metadata=replace(self.metadata, storage=storage))
 
 
 @dataclass(frozen=True)
@@ -79,6 +85,6 @@ def magic(*signatures: bytes, at: int = 0) -> Callable[[bytes], bool]:
 def check_size(shape: Shape) -> None:
     if not prod(shape):
         raise ImageError(f"it has no pixels: its shape is {shape}")
-    if max(shape) > _LONGEST_SIDE or prod(shape) > _MOST_SAMPLES:
-        limit = f"{_LONGEST_SIDE} pixels a side and {_MOST_SAMPLES:.1e} samples"
+    if max(shape) > LONGEST_SIDE or prod(shape) > _MOST_SAMPLES:
+        limit = f"{LONGEST_SIDE} pixels a side and {_MOST_SAMPLES:.1e} samples"
         raise ImageError(f"its header claims the size {shape}, over the limit of {limit}")

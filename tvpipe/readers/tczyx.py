@@ -6,9 +6,7 @@ import numpy as np
 
 from tvpipe.core import ImageError
 from tvpipe.image import AXES, ImageInfo, Metadata, Region, stated
-from tvpipe.readers.contract import Stored, check_size
-
-_MOST_CHANNELS = 4096
+from tvpipe.readers.contract import MOST_CHANNELS, Stored, check_size
 
 _TRANSPOSED, _FLIPPED_IN_Y, _FLIPPED_IN_X = (5, 6, 7, 8), (3, 4, 7, 8), (2, 3, 6, 7)
 """These are TIFF and EXIF orientations. The axes are swapped before they are flipped."""
@@ -85,8 +83,8 @@ class Image:
         lengths = dict(zip(self._axes, stored.shape, strict=True))
         block = dict(zip(self._axes, stored.block, strict=False))
         channels = lengths.get("c", 1) * lengths.get("s", 1)
-        if channels > _MOST_CHANNELS:
-            limit = f"over the limit of {_MOST_CHANNELS}"
+        if channels > MOST_CHANNELS:
+            limit = f"over the limit of {MOST_CHANNELS}"
             raise ImageError(f"it has {channels} channels, {limit}: check --axes")
         info = ImageInfo(
             shape=tuple(channels if axis == "c" else lengths.get(axis, 1) for axis in AXES),

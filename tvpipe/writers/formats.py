@@ -107,19 +107,9 @@ class Format:
             yield f"{cause}, so it is shown sheared: --format mrc avoids that"
 
 
-def _at_quality(
-    export: Callable[[Pyramid, Location, int | None], None],
-    pyramid: Pyramid,
-    target: Location,
-    options: WriteOptions,
-) -> None:
-    export(pyramid, target, options.quality)
-
-
-def _one_file(name: str, module: ModuleType, suffix: str, *others: str) -> Format:
-    """Make a format of a module whose `export` needs to know only the quality."""
+def _of_module(name: str, module: ModuleType, suffix: str, *others: str) -> Format:
     format_ = Format(name, suffix, module.drops, module.objection, other_suffixes=others)
-    return replace(format_, export=partial(_at_quality, module.export), check=module.check)
+    return replace(format_, export=module.export, check=module.check)
 
 
 _TIFF = (".tif", ".tiff", ".btf", ".tf2", ".tf8")
@@ -132,19 +122,11 @@ _FORMATS = (
     _tiff("ome-tiff", ".ome.tif", ome.drops, ome.objection, ome.layout, ome.tiles_of),
     _tiff("geotiff", ".tif", geotiff.drops, geotiff.objection, geotiff.layout, geotiff.tiles_of),
     _tiff("tiff", ".tif", imagej.drops, imagej.objection, imagej.layout),
-    _one_file("nifti", nifti, ".nii.gz", ".nii"),
-    _one_file("mrc", mrc, *_MRC, *(f"{each}.gz" for each in _MRC)),
-    _one_file("png", png, ".png"),
-    _one_file("jpeg", jpeg, ".jpg", ".jpeg", ".jpe"),
-    Format(
-        "dicom",
-        ".dicom",
-        dicom.drops,
-        dicom.objection,
-        export=dicom.export,
-        check=dicom.check,
-        part_suffix=dicom.SUFFIX,
-    ),
+    _of_module("nifti", nifti, ".nii.gz", ".nii"),
+    _of_module("mrc", mrc, *_MRC, *(f"{each}.gz" for each in _MRC)),
+    _of_module("png", png, ".png"),
+    _of_module("jpeg", jpeg, ".jpg", ".jpeg", ".jpe"),
+    replace(_of_module("dicom", dicom, ".dicom"), part_suffix=dicom.SUFFIX),
 )
 FORMATS = {each.name: each for each in _FORMATS}
 

@@ -13,6 +13,7 @@ from tvpipe.image import ImageInfo, exif
 from tvpipe.storage import Location
 from tvpipe.writers import pictures
 from tvpipe.writers.losses import Trait
+from tvpipe.writers.options import WriteOptions
 from tvpipe.writers.pyramid import Pyramid
 
 _QUALITY = 95
@@ -96,14 +97,14 @@ def _header(info: ImageInfo, segments: _Segments, blocks: int) -> bytes:
     return b"\xff\xd8" + b"".join(_segment(*each) for each in ordered)
 
 
-def export(pyramid: Pyramid, target: Location, quality: int | None) -> None:
+def export(pyramid: Pyramid, target: Location, options: WriteOptions) -> None:
     info, (height, width) = pyramid.info, pyramid.info.shape[3:]
     across = -(-width // _BLOCK)
     rows = _BLOCK * (_MOST_BLOCKS // across)
     with target.writing() as file:
         for number, top in enumerate(range(0, height, rows)):
             pixels = pictures.rows_of(pyramid, slice(top, min(top + rows, height)))
-            segments, coded = _encoded(info, pixels, quality or _QUALITY)
+            segments, coded = _encoded(info, pixels, options.quality or _QUALITY)
             restart = bytes([0xFF, 0xD0 + (number - 1) % 8])
             file.write(restart if number else _header(info, segments, across * rows // _BLOCK))
             file.write(coded)

@@ -13,6 +13,7 @@ from tvpipe.image import METRES, Calibration, ImageInfo, Orientation, Placement
 from tvpipe.storage import Location
 from tvpipe.writers.checks import Damaged
 from tvpipe.writers.losses import Trait
+from tvpipe.writers.options import WriteOptions
 from tvpipe.writers.pyramid import Pyramid
 
 _LENGTHS = {"meter": "meter", "millimeter": "mm", "micrometer": "micron"}
@@ -172,7 +173,7 @@ def _header(info: ImageInfo) -> bytes:
     return bytes(header.binaryblock).ljust(kind.single_vox_offset, b"\0")
 
 
-def export(pyramid: Pyramid, target: Location, quality: int | None) -> None:
+def export(pyramid: Pyramid, target: Location, options: WriteOptions) -> None:
     info, dtype = pyramid.info, np.dtype(pyramid.info.dtype).newbyteorder("<")
     groups = [slice(0, 3)] if _is_rgb(info) else [slice(c, c + 1) for c in range(info.bands)]
     with target.writing() as file, gzip.GzipFile("", "wb", 1, file, mtime=0) as packed:

@@ -11,6 +11,7 @@ from tvpipe.image import ImageInfo
 from tvpipe.storage import Location
 from tvpipe.writers import pictures
 from tvpipe.writers.losses import Trait, traits_where
+from tvpipe.writers.options import WriteOptions
 from tvpipe.writers.pyramid import Pyramid
 
 _MOST_PIXELS = 2**27
@@ -58,7 +59,7 @@ def _chunks(info: ImageInfo) -> Iterator[bytes]:
     yield from (b"iTXt" + keyword + bytes(5) + text for keyword, text in texts.items() if text)
 
 
-def export(pyramid: Pyramid, target: Location, quality: int | None) -> None:
+def export(pyramid: Pyramid, target: Location, options: WriteOptions) -> None:
     info = pyramid.info
     pixels = pictures.rows_of(pyramid, info.whole[3])
     data = bytes(imagecodecs.png_encode(pixels if info.shape[1] > 1 else pixels[..., 0], level=3))

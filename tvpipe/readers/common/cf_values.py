@@ -9,13 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from tvpipe.image import Metadata, MissingMarks
+from tvpipe.image import LEAST_FILL, Metadata, MissingMarks
 from tvpipe.readers.common import cf_range
 from tvpipe.readers.common.cf_range import Ends, Sample
 
 _Attributes = Mapping[str, Any]
-_FILL = 1e30
-"""Floats of this size are missing whatever the range says."""
 
 
 def _numbers(value: Any) -> list[float]:
@@ -115,7 +113,7 @@ def _valid_range(
     if set(roomy) == {everything}:
         return everything, []
     values = sample().astype(meant).astype(float)
-    values = values[(np.abs(values) < _FILL) & ~np.isin(values, marks)]
+    values = values[(np.abs(values) < LEAST_FILL) & ~np.isin(values, marks)]
     ends = cf_range.likeliest(roomy, values)
     if not cf_range.leaves_next_to_nothing(ends, values):
         return ends, []

@@ -8,6 +8,7 @@ from typing import Any
 import imagecodecs
 
 from tvpipe.core import ImageError
+from tvpipe.readers.claims import jpeg_size
 
 _SYNTAX = "1.2.840.10008.1.2.4."
 _DECODERS: dict[str, Any] = {
@@ -23,8 +24,6 @@ _RUN_LENGTH, _BEST_RUN_LENGTH_RATIO = "1.2.840.10008.1.2.5", 64
 """Two bytes of that coding stand for at most 128 (PS3.5, G.3)."""
 _HUGE_FRAME, _BEST_RATIO = 2**26, 1000
 """No modality's frame is this large. One that claims to be, in so few bytes, is not decoded."""
-_FRAME_MARKERS = {*range(0xC0, 0xD0), 0xF7} - {0xC4, 0xC8, 0xCC}
-"""These markers of JPEG and JPEG-LS state the picture's size."""
 
 
 def is_available(uid: str) -> bool:
@@ -57,18 +56,12 @@ def plugin_for(syntax: str | None) -> str:
 
 def _coded_size(coded: bytes) -> tuple[int, int] | None:
     """Read the rows and columns that a stream itself states."""
-    if not coded.startswith(b"\xff\xd8"):
-        if (at := coded.find(b"\xff\x4f\xff\x51", 0, 4096)) < 0 or len(coded) < at + 24:
-            return None
-        right, bottom, left, top = struct.unpack_from(">4I", coded, at + 8)
-        return bottom - top, right - left
-    at = 2
-    while at + 9 <= len(coded) and coded[at] == 0xFF:
-        marker, length, _, rows, columns = struct.unpack_from(">BHBHH", coded, at + 1)
-        if marker in _FRAME_MARKERS:
-            return (rows, columns) if rows else None
-        at += 1 if marker == 0xFF else 2 + length
-    return None
+    if coded.startswith(b"\xff\xd8"):
+        return jpeg_size(coded)
+    if (at := coded.find(b"\xff\x4f\xff\x51", 0, 4096)) < 0 or len(coded) < at + 24:
+        return None
+    right, bottom, left, top = struct.unpack_from(">4I", coded, at + 8)
+    return bottom - top, right - left
 
 
 def check_frame(coded: bytes, syntax: str, rows: int, columns: int) -> None:

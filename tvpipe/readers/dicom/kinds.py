@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tvpipe.readers.common import grouped
 from tvpipe.readers.dicom import diffusion, places
 from tvpipe.readers.dicom.frames import Frame
 
@@ -37,17 +38,10 @@ def _grid(frame: Frame, known: dict[Hashable, tuple[float, ...]]) -> Hashable:
     return known[own]
 
 
-def _grouped(frames: list[Frame], key: Callable[[Frame], Hashable]) -> dict[Hashable, list[Frame]]:
-    groups: dict[Hashable, list[Frame]] = {}
-    for frame in frames:
-        groups.setdefault(key(frame), []).append(frame)
-    return groups
-
-
 def _by_grid(frames: list[Frame]) -> list[list[Frame]]:
     """Part other orientations and pixel sizes, unless whole volumes only turn with the head."""
     grid = partial(_grid, known={})
-    groups, volumes = _grouped(frames, grid), places.by_volume(frames)
+    groups, volumes = grouped(frames, grid), places.by_volume(frames)
     if len(groups) > 1 and volumes and places.is_placed(frames):
         grids = [each[0].all("ImageOrientationPatient")[:6] for each in groups.values()]
         sizes = {each[0].all("PixelSpacing") for each in groups.values()}
@@ -96,7 +90,7 @@ _APART_IF_AT_ONE_PLACE: list[tuple[str, Callable[[Frame], Hashable]]] = [
 
 
 def _parted(kind: Kind, word: str, key: Callable[[Frame], Hashable]) -> list[Kind]:
-    if len(groups := _grouped(kind.frames, key)) == 1:
+    if len(groups := grouped(kind.frames, key)) == 1:
         return [kind]
     if all(len(set(map(key, each))) == 1 for each in places.by_slice(kind.frames)):
         return [kind]
@@ -106,7 +100,7 @@ def _parted(kind: Kind, word: str, key: Callable[[Frame], Hashable]) -> list[Kin
 
 
 def _without_trace(kind: Kind) -> list[Kind]:
-    groups = _grouped(kind.frames, diffusion.is_trace)
+    groups = grouped(kind.frames, diffusion.is_trace)
     if len(groups) == 1 or not any(map(diffusion.is_weighted, groups[False])):
         return [kind]
     return [Kind(groups[False], kind.labels), Kind(groups[True], (*kind.labels, "trace"))]
@@ -124,7 +118,7 @@ def _by_station(kind: Kind) -> list[Kind]:
 
 def _by_scan(kind: Kind) -> list[Kind]:
     """Part scans that overlap, each with a range or a grid of its own."""
-    scans = _grouped(kind.frames, partial(_value, "AcquisitionNumber"))
+    scans = grouped(kind.frames, partial(_value, "AcquisitionNumber"))
     if len(scans) == 1:
         return [kind]
     slices = places.by_slice(kind.frames)
@@ -143,7 +137,7 @@ def _by_scan(kind: Kind) -> list[Kind]:
 
 
 def kinds_of(frames: list[Frame]) -> list[Kind]:
-    apart = _grouped(frames, lambda frame: tuple(map(frame.all, ALWAYS_APART)))
+    apart = grouped(frames, lambda frame: tuple(map(frame.all, ALWAYS_APART)))
     kinds = [Kind(each) for alike in apart.values() for each in _by_grid(alike)]
     for word, key in _APART_IF_AT_ONE_PLACE:
         kinds = [each for kind in kinds for each in _parted(kind, word, key)]

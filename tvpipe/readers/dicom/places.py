@@ -1,10 +1,11 @@
 """Find the slices of a series: which frames lie at one place, and which runs are evenly spaced."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from itertools import groupby, pairwise
 
 import numpy as np
 
+from tvpipe.readers.common import grouped
 from tvpipe.readers.dicom.frames import Frame
 
 Slices = list[list[Frame]]
@@ -33,9 +34,7 @@ def corners_of(frames: Sequence[Frame]) -> np.ndarray:
 
 def by_volume(frames: list[Frame]) -> list[list[Frame]]:
     """Group frames by the volumes that their files name. Return none unless there are several."""
-    volumes: dict[Hashable, list[Frame]] = {}
-    for frame in frames:
-        volumes.setdefault(frame.volume, []).append(frame)
+    volumes = grouped(frames, lambda frame: frame.volume)
     return [] if None in volumes or len(volumes) == 1 else list(volumes.values())
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from tvpipe.core import ImageError
 from tvpipe.readers.common import Sizes
+from tvpipe.readers.contract import LONGEST_SIDE
 from tvpipe.readers.hdf5.axes import Axis, scale_at
 from tvpipe.readers.hdf5.contents import Array, Contents
 from tvpipe.readers.hdf5.nodes import Attributes, parent_path
@@ -18,8 +19,6 @@ _VELOX = re.compile(r"/Data/Image/[^/]+/Data")
 _HYPERSPY = re.compile(r"/Experiments/[^/]+/data")
 _IMARIS = re.compile(r"/DataSet/ResolutionLevel \d+/TimePoint \d+/Channel \d+/Data")
 _VELOX_HEADER = 2**20
-_LONGEST_LINE = 2**23
-"""A stopped acquisition may have set aside more frames than could be listed."""
 _NO_GEOMETRY = "BigDataViewer's XML file was not read: give the voxel size with --spacing"
 _PADDED = "Imaris pads a dataset with zeros, and its true size and voxel size were not read"
 
@@ -89,7 +88,8 @@ def _velox(contents: Contents, array: Array) -> Layout:
 def _line(name: str, offset: object, scale: object, unit: str, length: int) -> Axis:
     if not (isinstance(offset, int | float) and isinstance(scale, int | float)):
         return Axis(name)
-    if length > _LONGEST_LINE:
+    # A stopped acquisition may have set aside more frames than could be listed.
+    if length > LONGEST_SIDE:
         return Axis(name)
     with np.errstate(all="ignore"):
         return Axis(name, offset + scale * np.arange(float(length)), unit)

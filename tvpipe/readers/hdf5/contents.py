@@ -12,6 +12,7 @@ import numpy as np
 
 from tvpipe.core import ImageError
 from tvpipe.image import Region, Shape, whole
+from tvpipe.readers.contract import LONGEST_SIDE
 from tvpipe.readers.hdf5 import nodes
 from tvpipe.readers.hdf5.files import follows_links, is_unclosed, locate, open_file
 from tvpipe.readers.hdf5.nodes import FAULTS, Attributes, Identity, child, is_dataset, is_group
@@ -22,8 +23,6 @@ from tvpipe.storage import Location
 _LEAST_SIDE = 8
 """A smaller array is a table, unless it is asked for."""
 _MOST_DEPTH = 32
-_MOST_VALUES = 2**23
-"""A list of coordinates is no longer than the longest axis."""
 _MOST_OPEN = 2
 """Each open dataset has a cache of chunks."""
 
@@ -168,7 +167,8 @@ class Contents:
             self._values[path] = None
             with contextlib.suppress(*FAULTS, ImageError):
                 array = self.array_of(node := self.node(path))
-                if array and array.dtype.kind in "uif" and prod(array.shape) <= _MOST_VALUES:
+                # A list of coordinates is no longer than the longest axis.
+                if array and array.dtype.kind in "uif" and prod(array.shape) <= LONGEST_SIDE:
                     read = self.reader(path)
                     if not self.accountant.checked(node).short_source:
                         self._values[path] = read(whole(array.shape))

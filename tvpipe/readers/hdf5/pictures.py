@@ -72,6 +72,5 @@ def as_picture(stored: Stored, contents: Contents, array: Array) -> Stored:
         shown = replace(shown, read=lambda index: ~stored.read(index))
     orientation = _ORIENTATIONS.get(str(attributes.get("DISPLAY_ORIGIN")), 1)
     if is_inverted or orientation != 1:
-        storage = replace(shown.metadata.storage, reading=2)
-        shown = replace(shown, metadata=replace(shown.metadata, storage=storage))
+        shown = shown.read_anew()
     return replace(shown, exif_orientation=orientation)

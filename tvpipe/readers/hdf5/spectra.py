@@ -4,12 +4,11 @@ import re
 
 from tvpipe.image import Shape
 from tvpipe.readers.common import cf
+from tvpipe.readers.contract import MOST_CHANNELS
 from tvpipe.readers.hdf5.axes import Axis
 
 _SPECTRAL_NAME = re.compile(r"(?i)energ|wavelength|wavenumber|lambda|spectr|raman|mca|m/z")
 _SPECTRAL_UNIT = re.compile(r"(?i)[mk]?ev|1/cm|cm\^?-1|[kmgt]?hz")
-_MOST_CHANNELS = 4096
-"""An image may have no more, so a longer spectrum is read as slices."""
 
 
 def _other_letter(axis: Axis) -> str:
@@ -40,7 +39,8 @@ def letters_of_scan(axes: list[Axis], shape: Shape) -> str | None:
     if letters[min(picture) :].count("?") > (1 if is_named else 0):
         return None
     for number, letter in enumerate(letters):
-        is_too_long = letter == "c" and shape[number] > _MOST_CHANNELS
+        # An image may have no more channels, so a longer spectrum is read as slices.
+        is_too_long = letter == "c" and shape[number] > MOST_CHANNELS
         if is_too_long or (letter in "tc" and letter in letters[number + 1 :]):
             letters[number] = "?"
     return "".join(letters)

@@ -1,6 +1,5 @@
 """Windows of one TIFF page, from the strips or tiles that they touch."""
 
-import struct
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
@@ -13,7 +12,7 @@ from tifffile import COMPRESSION, PHOTOMETRIC, TIFF
 
 from tvpipe.core import ImageError
 from tvpipe.image import Region, Shape, block_counts, blocks, extent, overlap, paste, within
-from tvpipe.readers.claims import overclaimed
+from tvpipe.readers.claims import jpeg_size, overclaimed
 from tvpipe.readers.common import LARGE_PIECE, ByteRanges, decode_to_disk
 from tvpipe.readers.contract import check_size
 
@@ -31,8 +30,6 @@ _BEST_OTHER_RATIO = 10**5
 _BYTES_ALWAYS_ALLOWED = 2**20
 _MOST_SAMPLES = 2**16 - 1
 """TIFF counts the samples of a pixel in 16 bits."""
-_JPEG_FRAMES = {*range(0xC0, 0xD0)} - {0xC4, 0xC8, 0xCC}
-"""A segment with one of these markers has the picture's size."""
 _FAX = (COMPRESSION.CCITTRLE, COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4)
 _REVERSED_BITS = np.array([int(f"{byte:08b}"[::-1], 2) for byte in range(256)], np.uint8)
 
@@ -47,17 +44,6 @@ def check_size_of(page: Any, file_size: int) -> None:
         if prod(page.shaped) > 8 * file_size * _BEST_RATIO.get(page.compression, _BEST_OTHER_RATIO):
             raise overclaimed(f"{page.imagewidth}×{page.imagelength} pixels", file_size) from None
         raise
-
-
-def _jpeg_pixels(stream: bytes) -> int:
-    """Count the pixels that a JPEG's own header claims, which its decoder would allocate."""
-    at = 2 if stream.startswith(b"\xff\xd8") else len(stream)
-    while at + 9 <= len(stream) and stream[at] == 0xFF:
-        marker, length, height, width = struct.unpack_from(">xBHxHH", stream, at)
-        if marker in _JPEG_FRAMES:
-            return int(height * width)
-        at += 2 + length
-    return 0
 
 
 class _SegmentCache:
@@ -208,7 +194,8 @@ class Page:
         if not packed and layout.subsampling == (1, 1):
             options = {"jpegtables": self.tables, "jpegheader": page.jpegheader}
             coded = self._bytes(index)
-            claimed = _jpeg_pixels(coded) if page.compression == COMPRESSION.JPEG else 0
+            size = jpeg_size(coded) if page.compression == COMPRESSION.JPEG else None
+            claimed = prod(size) if size else 0
             if claimed > max(LARGE_PIECE, 4 * prod(layout.segment)):
                 raise overclaimed(f"{claimed:,} pixels in strip or tile {index}", self.data.size)
             return np.asarray(page.decode(coded, index, **options)[0])[None]

@@ -53,15 +53,10 @@ def _array(array: Any, group: Any) -> Stored:
     stored = cf.with_meant_type(_stored(array, axes, metadata), attributes)
     # Earlier releases knew a map's axes by fewer names, and took the others in their stored order.
     if axes != cf.axis_letters(dimensions, array.ndim) and not axes.endswith("yx"):
-        return _read_anew(stored)
+        return stored.read_anew()
     # Of the ways to change the sign, earlier releases knew only this one.
     was_known = str(attributes.get("_Unsigned")).lower() == "true"
-    return stored if was_known or stored.dtype == array.dtype else _read_anew(stored)
-
-
-def _read_anew(stored: Stored) -> Stored:
-    storage = replace(stored.metadata.storage, reading=2)
-    return replace(stored, metadata=replace(stored.metadata, storage=storage))
+    return stored if was_known or stored.dtype == array.dtype else stored.read_anew()
 
 
 def _with_omero(metadata: Metadata, ome: dict[str, Any]) -> Metadata:
@@ -140,7 +135,7 @@ def _multiscale(group: Any, ome: dict[str, Any]) -> Stored:
         # A converted file numbers its groups, and names its scenes here.
         metadata = metadata.named(str(pyramid["name"]))
     stored = cf.with_meant_type(_stored(array, letters, metadata), array.attrs.asdict())
-    stored = stored if stored.dtype == array.dtype else _read_anew(stored)
+    stored = stored if stored.dtype == array.dtype else stored.read_anew()
     return replace(stored, label_images=_labels_below(group))
 
 

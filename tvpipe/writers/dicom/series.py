@@ -72,7 +72,8 @@ def _coarsened(planes: _Planes, samples: Samples, read: _Read) -> _Planes:
     """Give the frames of one file rescales that hold them. Those that shared one still do."""
     ends: dict[tuple[float, float], list[float]] = {}
     for at, each in planes.items():
-        ends.setdefault(each.rescale, []).extend((read(*at).min(), read(*at).max()))
+        plane = read(*at)
+        ends.setdefault(each.rescale, []).extend((plane.min(), plane.max()))
     return {
         at: each._replace(rescale=samples.coarsened(each, np.array(ends[each.rescale])))
         for at, each in planes.items()

@@ -12,6 +12,7 @@ from tvpipe.storage import Location
 from tvpipe.writers.checks import Damaged
 from tvpipe.writers.losses import Trait, traits_where
 from tvpipe.writers.mrc.header import angstroms, header_of, is_rgb, stored_type
+from tvpipe.writers.options import WriteOptions
 from tvpipe.writers.pyramid import Pyramid
 
 _TYPES = ("int8", "int16", "uint16", "float16", "float32")
@@ -65,7 +66,7 @@ def _pieces(pyramid: Pyramid, order: str) -> Iterator[np.ndarray]:
             yield pyramid.read(tuple(region)).transpose(0, sections, rows, columns, 1)
 
 
-def export(pyramid: Pyramid, target: Location, quality: int | None) -> None:
+def export(pyramid: Pyramid, target: Location, options: WriteOptions) -> None:
     header, summaries = header_of(pyramid.info), []
     # The input's byte order stays, since an extended header of unknown layout cannot be swapped.
     dtype = np.dtype(stored_type(pyramid.info)).newbyteorder(header.byte_order)

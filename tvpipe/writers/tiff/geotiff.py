@@ -8,7 +8,6 @@ from tvpipe.writers.losses import Trait
 from tvpipe.writers.pyramid import Pyramid
 from tvpipe.writers.tiff import tags as tiff_tags
 from tvpipe.writers.tiff.file import Page, Tiff
-from tvpipe.writers.tiff.unknowns import unstated
 
 _TILE = 512
 _MOST_INTERLEAVED = 4
@@ -41,7 +40,7 @@ def _palette(info: ImageInfo) -> Directory:
 
 
 def drops(info: ImageInfo) -> set[Trait]:
-    lost = tiff_tags.drops(info) | unstated(info) | {Trait.POSITION, Trait.DISPLAY_RANGE}
+    lost = tiff_tags.drops(info) | {Trait.POSITION, Trait.DISPLAY_RANGE}
     if not _palette(info):
         lost |= {Trait.COLOURS, Trait.COLOUR_TABLE}
     is_sized = info.placement.georeference and info.placement.georeference.transform

@@ -14,7 +14,6 @@ from tvpipe.writers.losses import Trait, traits_of, traits_where
 from tvpipe.writers.pyramid import Pyramid
 from tvpipe.writers.tiff import tags as tiff_tags
 from tvpipe.writers.tiff.file import Page, Tiff
-from tvpipe.writers.tiff.unknowns import unstated
 
 _TYPES = ("uint8", "uint16", "int16", "int32", "uint32", "float32")
 _UNITS = {None: "pixel", "micrometer": "um", "inch": "inch"}
@@ -68,7 +67,7 @@ def drops(info: ImageInfo) -> set[Trait]:
         Trait.BANDS: not is_interleaved,
         Trait.COLOURS: not is_interleaved and info.photometry.cmyk,
     }
-    return (tiff_tags.drops(info) - {Trait.CALIBRATION}) | unstated(info) | traits_where(is_lost)
+    return (tiff_tags.drops(info) - {Trait.CALIBRATION}) | traits_where(is_lost)
 
 
 def _size(place: Placement, axis: str) -> float:

@@ -13,7 +13,6 @@ from tvpipe.writers.losses import Trait
 from tvpipe.writers.pyramid import Pyramid
 from tvpipe.writers.tiff import tags as tiff_tags
 from tvpipe.writers.tiff.file import DEFLATE, Page, Tiff
-from tvpipe.writers.tiff.unknowns import unstated
 
 _TILE = 256
 _SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
@@ -34,7 +33,7 @@ def _is_one_page(info: ImageInfo) -> bool:
 
 
 def drops(info: ImageInfo) -> set[Trait]:
-    lost = tiff_tags.drops(info) | unstated(info) | {Trait.DISPLAY_RANGE, Trait.COLOUR_TABLE}
+    lost = tiff_tags.drops(info) | {Trait.DISPLAY_RANGE, Trait.COLOUR_TABLE}
     lost |= {Trait.COLOURS} if _is_interleaved(info) else {Trait.ALPHA, Trait.BANDS}
     return lost if _is_one_page(info) else lost | {Trait.MASK}
 

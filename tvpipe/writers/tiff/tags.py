@@ -7,7 +7,7 @@ from xml.sax.saxutils import escape
 
 from tvpipe.core import __version__, for_xml
 from tvpipe.image import Directory, ImageInfo, Note, Tag, entries, exif
-from tvpipe.writers.losses import Trait
+from tvpipe.writers.losses import Trait, traits_where
 
 _GREY, _RGB, PALETTE, _SEPARATED = 1, 2, 3, 5
 """These are photometric interpretations."""
@@ -27,7 +27,14 @@ def drops(info: ImageInfo) -> set[Trait]:
         Trait.MISSING_MARKS,
     }
     is_curved = any(each.calibration and each.calibration.curve for each in info.channels)
-    return lost | {Trait.CALIBRATION} if is_curved else lost
+    place = info.placement
+    is_lost = {
+        Trait.CALIBRATION: is_curved,
+        # Programs take a step with no unit for seconds, and a GeoTIFF must say its system's kind.
+        Trait.FRAME_INTERVAL: "t" in place.spacing and "t" not in place.units,
+        Trait.GEOREFERENCE: place.georeference and not place.georeference.fits_tags,
+    }
+    return lost | traits_where(is_lost)
 
 
 def channels_by_page(info: ImageInfo, is_interleaved: bool) -> list[range]:

@@ -2,18 +2,17 @@
 
 import threading
 import weakref
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
 from math import prod
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from tvpipe.core import ImageError, extras
 from tvpipe.image import Mask, Metadata, Shape, Storage
-from tvpipe.readers.common import ByteRanges, finished_part, from_planes, on_disk
+from tvpipe.readers.common import ByteRanges, finished_part, from_planes, grouped, on_disk
 from tvpipe.readers.contract import Reader, ReadOptions, Stored, check_size, magic
 from tvpipe.readers.microscopes.czi.mosaic import Box, Mosaic, bounds
 from tvpipe.readers.microscopes.czi.notes import Notes
@@ -24,14 +23,6 @@ _OTHER_AXES = {"R": "rotation", "I": "illumination", "H": "phase", "V": "view", 
 _MOST_PLANES_A_PRESENT_ONE = 64
 _MOST_PIXELS_A_TAKEN_ONE = 1000
 _PIXELS_ALWAYS_ALLOWED = 2**26
-Key = TypeVar("Key", bound=Hashable)
-
-
-def _grouped(tiles: Iterable[Tile], key: Callable[[Tile], Key]) -> dict[Key, list[Tile]]:
-    groups = defaultdict(list)
-    for tile in tiles:
-        groups[key(tile)].append(tile)
-    return dict(groups)
 
 
 def _indices(axes: Iterable[str]) -> Callable[[Tile], Shape]:
@@ -71,7 +62,7 @@ class _Series:
 
     def _planes(self, tiles: list[Tile]) -> tuple[dict[Shape, Mosaic], Shape, tuple[str, ...]]:
         """Key the planes by t, c and z from 0, and leave out a frame that was not finished."""
-        groups = _grouped(tiles, _indices("TCZ"))
+        groups = grouped(tiles, _indices("TCZ"))
         places = np.array(list(groups), np.int64)
         places[:, 1] = np.searchsorted(self.channels, places[:, 1])
         places -= places.min(axis=0)
@@ -142,7 +133,7 @@ class _Series:
 def _full_size(tiles: list[Tile]) -> list[Tile]:
     """Leave out the reduced levels. The library would resample a channel that has no other."""
     kept = [tile for tile in tiles if tile.is_full_size]
-    if _grouped(kept, _indices("C")).keys() != _grouped(tiles, _indices("C")).keys():
+    if grouped(kept, _indices("C")).keys() != grouped(tiles, _indices("C")).keys():
         raise unsupported("a channel is stored only at another scale, as a PALM image is")
     if len({"S" in tile.place for tile in kept}) > 1:
         raise unsupported("some of its tiles belong to no scene")
@@ -152,11 +143,11 @@ def _full_size(tiles: list[Tile]) -> list[Tile]:
 def _open_series(location: Location, options: ReadOptions) -> list[Stored]:
     file, series = _File(location), []
     tiles = _full_size(file.segments.tiles)
-    others = [axis for axis in _OTHER_AXES if len(_grouped(tiles, _indices(axis))) > 1]
-    scenes = _grouped(tiles, lambda tile: tile.place.get("S"))
+    others = [axis for axis in _OTHER_AXES if len(grouped(tiles, _indices(axis))) > 1]
+    scenes = grouped(tiles, lambda tile: tile.place.get("S"))
     for scene in sorted(scenes, key=lambda number: number or 0):
         name = file.notes.name_of(scene) or (f"scene {scene}" if len(scenes) > 1 else None)
-        box, parts = bounds(scenes[scene]), _grouped(scenes[scene], _indices(others))
+        box, parts = bounds(scenes[scene]), grouped(scenes[scene], _indices(others))
         for numbers in sorted(parts):
             words = (f"{_OTHER_AXES[axis]} {n}" for axis, n in zip(others, numbers, strict=True))
             stored = _Series(file, scene, box, parts[numbers]).stored()
