@@ -49,6 +49,8 @@ class Result:
     stiffness: tuple[float | None, ...] | None = None
     looks: tuple[float | None, ...] | None = None
     """Speckle has this equivalent number of looks in each channel."""
+    unmeasured: tuple[dict[str, Any], ...] | None = None
+    """Fills and saturated areas were kept. Each has its "channel", "value" and "pixels"."""
 
 
 def denoise(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import Any
 
 
@@ -31,6 +32,7 @@ class Outcome:
     tv: str | None = None
     stiffness: list[float | None] | None = None
     looks: list[float | None] | None = None
+    unmeasured: list[dict[str, Any]] | None = None
 
     @property
     def holds_classes(self) -> bool:
@@ -47,6 +49,13 @@ class Outcome:
         return f"{step} ({', '.join(filter(None, facts))})" if any(facts) else step
 
 
+def _unmeasured(steps: Sequence[Outcome]) -> list[dict[str, Any]] | None:
+    """Steps keep the same pixels, so a value has the greatest of its counts, and not their sum."""
+    entries = sorted((e for step in steps for e in step.unmeasured or ()), key=itemgetter("pixels"))
+    greatest = {(each["channel"], each["value"]): each for each in entries}
+    return sorted(greatest.values(), key=lambda each: (each["channel"], -each["pixels"])) or None
+
+
 def overall(steps: Sequence[Outcome]) -> dict[str, Any]:
     """Give the record's fields for several steps, in which a gentle last one hides nothing."""
     modelled = [step for step in steps if step.lam] or steps
@@ -57,6 +66,7 @@ def overall(steps: Sequence[Outcome]) -> dict[str, Any]:
     return {key: value for step in (*steps, modelled[-1]) for key, value in vars(step).items()} | {
         "noise_kind": ", ".join(found) or None,
         "repaired": sum(repaired) if repaired else None,
+        "unmeasured": _unmeasured(steps),
         "change": max(steps, key=lambda step: step.change or 0).change,
         "largest_change": largest.largest_change,
         "largest_change_at": largest.largest_change_at,

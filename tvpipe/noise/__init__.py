@@ -1,5 +1,6 @@
 """Measure an image's noise, from a sample of it."""
 
+from tvpipe.noise.fills import Fill, without_fills
 from tvpipe.noise.fitting import VISIBLE, LevelMap, NoiseCurve, NoiseModel, photon_size, rough_sigma
 from tvpipe.noise.groups import GroupNoise
 from tvpipe.noise.impulses import IMPULSE_REACH, Impulses, repair

@@ -1,12 +1,13 @@
 """Measure all that a survey asks for. The result is plain data, which a step can store."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from tvpipe.image import ImageInfo
 from tvpipe.noise import speckle
 from tvpipe.noise.drawings import recognise
+from tvpipe.noise.fills import Fill, find_fill, without_fills
 from tvpipe.noise.groups import Evidence, GroupNoise
 from tvpipe.noise.impulses import Impulses, find_evidence, repair
 from tvpipe.noise.sampling import Range, Sample, Survey, extremes
@@ -22,6 +23,8 @@ class MeasuredNoise:
     """A value beyond its channel's range is a flag."""
     impulses: dict[int, Impulses]
     """Each channel that was searched for them has an entry."""
+    fills: dict[int, Fill] = field(default_factory=dict)
+    """These tell the pixels that are no measurement."""
 
     @property
     def has_random_values(self) -> bool:
@@ -34,7 +37,7 @@ class MeasuredNoise:
 
 @dataclass(frozen=True)
 class Measurement:
-    """It holds the noise, and the sample that shows it, with flags marked as missing."""
+    """It holds the noise, and the sample that shows it, with flags and fills marked as missing."""
 
     noise: MeasuredNoise
     sample: Sample
@@ -43,7 +46,7 @@ class Measurement:
 
     @classmethod
     def recalled(cls, noise: MeasuredNoise, drawn: Sample) -> "Measurement":
-        sample = _without_flags(drawn, noise.plausible)
+        sample = _without_fills(_without_flags(drawn, noise.plausible), noise.fills)
         return cls(noise, sample, _repaired(sample, noise.repairable))
 
     def sigmas(self) -> dict[int, float]:
@@ -58,7 +61,7 @@ class Measurement:
 
 
 def measure_noise(drawn: Sample, info: ImageInfo, survey: Survey) -> Measurement:
-    """Look for flags, drawings, speckle and impulses, in turn, and fit a model to what is left."""
+    """Look for flags, drawings, fills, speckle and impulses, in turn, and model what is left."""
     colours, plausible = info.colour_channels, {}
     if survey.flags:
         plausible = {c: own for c in colours if (own := extremes.plausible_range(drawn.windows, c))}
@@ -69,9 +72,13 @@ def measure_noise(drawn: Sample, info: ImageInfo, survey: Survey) -> Measurement
         parts = ([window.select(each.channels) for window in sample.windows] for each in groups)
         groups = [GroupNoise(g.channels, recognise(p)) for g, p in zip(groups, parts, strict=True)]
 
+    measured = [c for each in groups if survey.flags and not each.drawing for c in each.channels]
+    fills = {c: fill for c in measured if (fill := find_fill(sample.windows, c))}
+    sample = _without_fills(sample, fills)
+
     groups = [replace(each, tails=_tails(sample, survey, each)) for each in groups]
 
-    noise = MeasuredNoise(groups, plausible, _impulses(sample, info, survey, groups))
+    noise = MeasuredNoise(groups, plausible, _impulses(sample, info, survey, groups), fills)
     if survey.stops_at_random_values and noise.has_random_values:
         return Measurement(noise, sample, sample)
     repaired = _repaired(sample, noise.repairable)
@@ -101,6 +108,10 @@ def _without_flags(sample: Sample, plausible: Mapping[int, Range]) -> Sample:
     return replace(
         sample, windows=[extremes.without_flags(each, plausible) for each in sample.windows]
     )
+
+
+def _without_fills(sample: Sample, fills: Mapping[int, Fill]) -> Sample:
+    return replace(sample, windows=[without_fills(each, fills)[0] for each in sample.windows])
 
 
 def _repaired(sample: Sample, impulses: Mapping[int, Impulses]) -> Sample:

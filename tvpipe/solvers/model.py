@@ -41,6 +41,11 @@ class Model:
     """If given, missing pixels are not left free, which under a large λ takes thousands of
     iterations to settle. They continue the nearest data, and farther out have these values."""
 
+    @property
+    def counts_stand_ins(self) -> bool:
+        """Under TGV they are no data, since a level stand-in would bend a slope where it ends."""
+        return bool(self.fill_values) and self.regulariser.order == 1
+
     def problem(
         self,
         f: np.ndarray,
@@ -70,8 +75,7 @@ class Model:
 
     def _fill_missing(self, f: np.ndarray, missing: np.ndarray) -> tuple[np.ndarray, Map]:
         """Give them stand-ins. Return also where f counts as data, unless that is everywhere."""
-        # Under TGV, a level stand-in would bend a slope where it ends.
-        if self.fill_values and self.regulariser.order == 1:
+        if self.counts_stand_ins:
             return extended(f, missing, np.reshape(self.fill_values, (-1, 1, 1, 1))), None
         if self.method.solver == "chambolle":
             raise ImageError(

@@ -1,7 +1,7 @@
 """What all steps share: a job on one image, its tiles, and the account of what changed."""
 
 from tvpipe.tiles import sizes
-from tvpipe.tiles.account import Account, sampled_rows
+from tvpipe.tiles.account import Account, count_unmeasured, sampled_rows
 from tvpipe.tiles.copying import COPIED, copy
 from tvpipe.tiles.job import Job, read_companion, read_window, to_stored
 from tvpipe.tiles.noise_source import area_in, check_noise_file, noise_source

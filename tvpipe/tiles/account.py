@@ -1,8 +1,11 @@
 """What a step did to the pixels: summed tile by tile, and then put in the manifest's terms."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, field
+from itertools import groupby, islice
 from math import ceil, log2, sqrt
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +17,10 @@ from tvpipe.solvers import fills
 _LOOKED_AT = 2**13
 """So many samples of a tile's channel stand for it, where a figure need not be exact."""
 _USUAL_LAM = 20
+_MOST_LISTED = 8
+"""By design, a record lists this many kept values of a channel, so that its line stays short."""
+_MOST_COUNTED = 64
+"""By design, an account holds more, since a value that is rare in one tile may be common in all."""
 
 
 @dataclass
@@ -98,6 +105,35 @@ def measure_change(
     return levels, squares, float(moved.max()), (*divmod(row, before.shape[1]), int(moved.argmax()))
 
 
+@dataclass(frozen=True)
+class Unmeasured:
+    """So many pixels of one value were kept, since they are no measurement."""
+
+    channel: int
+    value: int | float
+    pixels: int
+
+
+def _commonest(entries: Iterable[Unmeasured], most: int) -> list[Unmeasured]:
+    """Add up the entries of each value, and keep the `most` largest of each channel."""
+    sums = Counter[tuple[int, float]]()
+    for each in entries:
+        sums[each.channel, each.value] += each.pixels
+    ordered = sorted(sums, key=lambda key: (key[0], -sums[key], key[1]))
+    channels = groupby(ordered, lambda key: key[0])
+    return [Unmeasured(*key, sums[key]) for _, keys in channels for key in islice(keys, most)]
+
+
+def count_unmeasured(pixels: np.ndarray, kept: np.ndarray) -> list[Unmeasured]:
+    """Both are [channel, z, y, x]."""
+    found = []
+    for channel, (own, where) in enumerate(zip(pixels, kept, strict=True)):
+        values, counts = np.unique(own[where], return_counts=True)
+        commonest = np.argsort(-counts, kind="stable")[:_MOST_COUNTED]
+        found += [Unmeasured(channel, values[i].item(), int(counts[i])) for i in commonest]
+    return found
+
+
 @dataclass
 class Account:
     channels: dict[int, Levels] = field(default_factory=dict)
@@ -107,6 +143,7 @@ class Account:
     repaired: int = 0
     flag: int | float | None = None
     """This is one of the values that were taken for flags."""
+    unmeasured: list[Unmeasured] = field(default_factory=list)
 
     def __add__(self, other: "Account") -> "Account":
         first = max(self, other, key=lambda each: each.largest)
@@ -114,7 +151,12 @@ class Account:
         for channel, levels in other.channels.items():
             channels[channel] = channels.get(channel, Levels()) + levels
         flag = other.flag if self.flag is None else self.flag
-        return Account(channels, first.largest, first.place, self.repaired + other.repaired, flag)
+        repaired = self.repaired + other.repaired
+        unmeasured = _commonest(self.unmeasured + other.unmeasured, _MOST_COUNTED)
+        return Account(channels, first.largest, first.place, repaired, flag, unmeasured)
+
+    def listed_unmeasured(self) -> list[dict[str, Any]] | None:
+        return [*map(asdict, _commonest(self.unmeasured, _MOST_LISTED))] or None
 
     @property
     def contrast(self) -> float:

@@ -8,7 +8,15 @@ import numpy as np
 from tvpipe.core import advice
 from tvpipe.data_terms import Laplace, Speckle
 from tvpipe.image import ImageInfo
-from tvpipe.noise import GroupNoise, Impulses, LevelMap, Measurement, NoiseCurve, RicianFloor
+from tvpipe.noise import (
+    Fill,
+    GroupNoise,
+    Impulses,
+    LevelMap,
+    Measurement,
+    NoiseCurve,
+    RicianFloor,
+)
 from tvpipe.noise.sampling import Range, Sample, Survey, spread_of
 from tvpipe.settings import TuningSettings, per_channel
 from tvpipe.solvers import Model
@@ -50,6 +58,8 @@ class Choice:
     """A pixel of over this many times its solution is no speckle, and keeps its value."""
     suggested: float = 0.0
     """A warning suggests this strength."""
+    fills: dict[int, Fill] = field(default_factory=dict)
+    """These tell the pixels that are no measurement, and stay as they are."""
 
     @property
     def speckled(self) -> list[int]:
@@ -126,7 +136,7 @@ def choose(
     if measured is None:
         return choice
     noise = measured.noise
-    choice.plausible = noise.plausible
+    choice.plausible, choice.fills = noise.plausible, noise.fills
     for number, group in enumerate(noise.groups):
         if group.drawing:
             choice.adopt(number, _copied(settings, choice.models[number], group, measured.sample))
@@ -216,6 +226,7 @@ def _for_random_values(
         kinds=["impulse", *choice.kinds],
         copied=copied,
         plausible=choice.plausible,
+        fills=choice.fills,
         least_jumps={channel: each.least_jump for channel, each in found.items()},
     )
 

@@ -53,6 +53,7 @@ class SharedChoice:
             shared,
             models=[replace(each, z_scale=own.models[0].z_scale) for each in shared.models],
             plausible=own.plausible,
+            fills=own.fills,
             suspected=own.suspected,
             warnings=[*self._misfits(own), *shared.warnings],
         )

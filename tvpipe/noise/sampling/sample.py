@@ -47,6 +47,7 @@ class Survey:
     law: Literal["additive", "speckle", "rician", "any"] = "additive"
     """Under "any", speckle is looked for, and so is the floor of Rician noise."""
     flags: bool = True
+    """Flags and fills are looked for."""
     drawings: bool = True
     impulses: Literal["absent", "possible", "expected"] = "possible"
     stops_at_random_values: bool = False

@@ -63,6 +63,7 @@ class Line(TypedDict):
     series_name: NotRequired[str | None]
     looks: NotRequired[list[float | None] | None]
     copies: NotRequired[list[str] | None]
+    unmeasured: NotRequired[list[dict[str, Any]] | None]
 
 
 class RecordState(TypedDict, total=False):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tvpipe.image import Region, Source, grow, within
-from tvpipe.noise import IMPULSE_REACH, Measurement, measure_noise, repair
+from tvpipe.noise import IMPULSE_REACH, Measurement, measure_noise, repair, without_fills
 from tvpipe.noise.sampling import SampledImage, Survey, Window, draw, without_flags
 from tvpipe.steps.denoise.settings import DenoiseSettings
 from tvpipe.tiles import read_window
@@ -51,6 +51,7 @@ class DenoiseReview:
             return None
         choice, wider = self._choice, grow(region, (2 * IMPULSE_REACH,) * 2, self.source.info.shape)
         window = without_flags(self._read(wider), choice.plausible)
+        window = without_fills(window, choice.fills)[0]
         marks = repair(window, choice.impulses)[1][within(region, wider)[2:]]
         jump = min(filter(None, choice.least_jumps.values()), default=np.inf)
         return np.asarray(marks | (np.abs(residual) > jump / 2).any(axis=0), np.float32)

@@ -78,6 +78,6 @@ def denoise(job: DenoiseJob) -> Stages[Outcome]:
         outcome.converged = False
         outcome.warnings.append(advice.open_seams(solver.halo))
     if account := account_of(notes):
-        outcome.repaired = account.repaired
+        outcome.repaired, outcome.unmeasured = account.repaired, account.listed_unmeasured()
         outcome.warnings += warnings_for(job, choice, account)
     return outcome

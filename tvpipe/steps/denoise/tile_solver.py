@@ -6,11 +6,19 @@ import numpy as np
 
 from tvpipe.core import ImageError, Outcome, advice
 from tvpipe.image import Region, Shape, grow, strips, within
-from tvpipe.noise import repair, rounded_to_zero, without_zeros
+from tvpipe.noise import repair, rounded_to_zero, without_fills, without_zeros
 from tvpipe.noise.sampling import Window, without_flags
 from tvpipe.solvers import Gap, Model, Solution, seams, solve
 from tvpipe.steps.denoise.seam_check import DenoiseJob, neighbours
-from tvpipe.tiles import Account, TileNote, margins, regularisers_of, sampled_rows, to_stored
+from tvpipe.tiles import (
+    Account,
+    TileNote,
+    count_unmeasured,
+    margins,
+    regularisers_of,
+    sampled_rows,
+    to_stored,
+)
 from tvpipe.tuning import Choice
 
 _LEAST_ITERATIONS = 23
@@ -70,20 +78,24 @@ class TileSolver:
         share = max(1 - for_seams, 0.7) / 2**self.round
         read = job.read(region)
         flagged = without_flags(read, self.choice.plausible)
+        data, kept = without_fills(flagged, self.choice.fills)
         if job.settings.noise == "speckle":
-            _refuse_negatives(flagged.select(job.info.colour_channels))
-        window = without_zeros(flagged, speckled) if (speckled := self.choice.speckled) else flagged
+            _refuse_negatives(data.select(job.info.colour_channels))
+        window = without_zeros(data, speckled) if (speckled := self.choice.speckled) else data
         repaired, replaced = repair(window, self.choice.impulses)
-        replaced, before = replaced[inner[1:]], window.pixels[inner]
+        replaced, before = replaced[inner[1:]], read.pixels[inner]
         result, note, faces = before.astype(job.result.dtype), TileNote(), seams.Faces()
         for group, model in enumerate(self.choice.models):
-            solution = self._solve(model, repaired, inner[1:], share, bool(sides), note)
+            has_holes = flagged.select(model.channels).missing is not None
+            solution = self._solve(model, repaired, inner[1:], share, bool(sides), has_holes, note)
             u = model.image(solution.state) if solution else None
             for place, channel in enumerate(model.channels):
                 missing = window.select([channel]).missing
                 skip, exact = None if missing is None else missing[0][inner[1:]], None
                 if skip is not None and channel in speckled and job.settings.noise == "auto":
                     skip = skip & ~rounded_to_zero(flagged, channel)[inner[1:]]
+                if kept is not None:
+                    skip = kept[inner][channel] | (False if skip is None else skip)
                 to_round = job.rounds and before.dtype.kind == "f"
                 if u is not None or channel in self.choice.impulses or to_round:
                     values = repaired.pixels[inner][channel].copy() if u is None else u[place]
@@ -105,6 +117,8 @@ class TileSolver:
                 found = seams.faces_of(solution.state, sides)
                 faces |= {f"{group}.{name}": values for name, values in found.items()}
         repairs = Account(repaired=int(np.count_nonzero(replaced)), flag=_a_flag(read, flagged))
+        if kept is not None:
+            repairs.unmeasured = count_unmeasured(before, kept[inner])
         note.account = (note.account or Account()) + repairs
         return result, note, faces
 
@@ -117,19 +131,31 @@ class TileSolver:
         return u
 
     def _solve(
-        self, model: Model, window: Window, core: Region, share: float, tiled: bool, note: TileNote
+        self,
+        model: Model,
+        window: Window,
+        core: Region,
+        share: float,
+        tiled: bool,
+        has_holes: bool,
+        note: TileNote,
     ) -> Solution | None:
+        """`has_holes` says that some pixels are missing in the image itself, and not only kept."""
         part, every = window.select(model.channels), (slice(None), *core)
         if levels := self.choice.levels.get(model.channels[0]):
             part = replace(part, inverse_level=levels.weights(part))
         copied = model.channels[0] in self.choice.copied
-        if part.missing is not None and not copied:
+        # Where stand-ins count as data, the bound speaks of the image that has them.
+        is_bounded = not has_holes and model.counts_stand_ins and model.data_term.has_bound
+        if part.missing is not None and not (copied or is_bounded):
             note.least_weight = 0
-        if copied or (part.missing is not None and part.missing[every].all()):
+        # The bound needs both sides of each seam.
+        is_empty = part.missing is not None and part.missing[every].all()
+        if copied or (is_empty and not (is_bounded and tiled)):
             note.gaps.append(Gap())
             return None
         is_nonnegative = model.data_term.is_for_counts or self.choice.floors
-        if is_nonnegative and part.known(part.pixels).min() < 0:
+        if is_nonnegative and part.known(part.pixels).min(initial=0) < 0:
             note.warnings = [advice.negative_counts(self.choice.noise_name)]
         problem = model.problem(part.pixels, part.missing, part.weights, core, part.inverse_level)
         if problem.weights is not None:
