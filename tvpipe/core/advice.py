@@ -13,6 +13,14 @@ HEAVY_TAILED = (
     "the noise is heavy-tailed, and its largest spikes were left: "
     "try --strength 2, or --noise laplace --lam 1.7"
 )
+WRAPPED_PHASE = (
+    "the values wrap around like a phase, and TV takes each wrap for an edge: "
+    "denoise the real and imaginary parts, or unwrap first"
+)
+COLOUR_MOSAIC = (
+    "the pixels look like a camera's raw colour mosaic, whose colours TV mixes: "
+    "demosaic first, or split the colour planes and denoise each"
+)
 RICIAN_FLOOR = (
     "the darkest parts have the noise of a magnitude image, whose floor was left: "
     "if this is MRI, try --noise rician; if it is radar or ultrasound, --noise speckle"

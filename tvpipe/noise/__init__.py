@@ -6,5 +6,6 @@ from tvpipe.noise.impulses import IMPULSE_REACH, Impulses, repair
 from tvpipe.noise.measurement import MeasuredNoise, Measurement, measure_noise
 from tvpipe.noise.rician import RicianFloor
 from tvpipe.noise.speckle import rounded_to_zero, without_zeros
+from tvpipe.noise.unsuited import unsuited
 
 __all__ = ["sampling"]
