@@ -51,6 +51,9 @@ class Result:
     """Speckle has this equivalent number of looks in each channel."""
     unmeasured: tuple[dict[str, Any], ...] | None = None
     """Fills and saturated areas were kept. Each has its "channel", "value" and "pixels"."""
+    refit: bool | None = None
+    shared_frames: tuple[int | None, ...] | None = None
+    """With `temporal`, each channel shared runs of about this many frames. 1 is none."""
 
 
 def denoise(
@@ -72,8 +75,9 @@ def denoise(
 
     `options` are those that `tvpipe denoise --help` lists under Model, Solver and Tiles. Leading
     axes are independent planes unless `volume=True`; `spacing` is then a voxel's size in z, y
-    and x. Three channels are taken as RGB; any other number are solved separately.
-    NaN and `nodata` values are missing, and stay. A Dask or Zarr array gives a lazy `image`.
+    and x. With `temporal=True` the first axis is time. Three channels are taken as RGB; any other
+    number are solved separately. NaN and `nodata` values are missing, and stay. A Dask or Zarr
+    array gives a lazy `image`.
     `noise_from` is an array that holds only noise, or a range of this one such as "y=0:64".
 
     >>> noisy = np.random.default_rng(0).normal(0.5, 0.1, (64, 64))
@@ -138,6 +142,8 @@ def _restore(
         raise SettingsError("the array is masked: give NaN for missing pixels, with filled()")
     array = as_array(array)
     layout = Layout.of(tuple(array.shape), channel_axis, step.volume)
+    if isinstance(step, Denoise) and step.temporal:
+        layout = layout.as_series()
     info = layout.info(layout.shape, array.dtype, None if spacing is None else list(spacing))
     info = replace(info, rgb=info.shape[1] == 3).with_nodata(_Marker.of({"nodata": nodata}).nodata)
     sources = {}

@@ -1,7 +1,7 @@
 """Present a user's array as a tczyx image, without copying it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 from typing import Any
 
@@ -41,6 +41,14 @@ class Layout:
         if channel_axis is not None and not -len(shape) <= channel_axis < len(shape):
             raise SettingsError(f"channel_axis {channel_axis} is not an axis of shape {shape}")
         return cls(shape, None if channel_axis is None else channel_axis % len(shape), volume)
+
+    def as_series(self) -> "Layout":
+        """Take the first axis for time, and so any second one for z."""
+        if len(self.others) > 4:
+            raise SettingsError(
+                f"temporal takes t, z, y, x and a channel_axis, and no more axes: {self.shape}"
+            )
+        return replace(self, volume=self.volume or len(self.others) == 4)
 
     @property
     def others(self) -> list[int]:

@@ -142,6 +142,22 @@ def other_kind(own: str, usual: str) -> str:
     )
 
 
+NOT_REFITTED = (
+    "impulses were removed with no refit, since their model takes no contrast from what it keeps: "
+    "to refit other noise, add a second denoise step with refit"
+)
+NO_FRAMES = (
+    "it has no t axis, so --temporal had no frames to share: "
+    "for a folder of numbered frames, give --stack t; if its planes are frames, --axes tyx"
+)
+FRAMES_APART = (
+    "the frames were kept apart, since sharing them would not lower the error: "
+    "if the scene only drifts, register the frames first"
+)
+IMPULSES_APART = (
+    "the frames were kept apart, since they have random-valued impulses: "
+    "to share them, add a second denoise step with temporal"
+)
 NOT_STEERED = (
     "random-valued impulses would mislead directional TV, so isotropic TV removed them: "
     "give --noise gaussian to steer all the same"

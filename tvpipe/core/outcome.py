@@ -33,6 +33,8 @@ class Outcome:
     stiffness: list[float | None] | None = None
     looks: list[float | None] | None = None
     unmeasured: list[dict[str, Any]] | None = None
+    refit: bool | None = None
+    shared_frames: list[int | None] | None = None
 
     @property
     def holds_classes(self) -> bool:
@@ -45,6 +47,8 @@ class Outcome:
             f"{self.tv} total variation" if self.tv else "",
             f"{self.noise} noise" if self.noise else "",
             f"lambda {weights}" if weights else "",
+            "refitted" if self.refit else "",
+            "frames shared" if any((each or 0) > 1 for each in self.shared_frames or ()) else "",
         ]
         return f"{step} ({', '.join(filter(None, facts))})" if any(facts) else step
 

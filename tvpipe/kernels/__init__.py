@@ -2,5 +2,5 @@
 
 __all__ = [
     "bregman", "chambolle", "changes", "descent", "gap", "laplace", "outliers", "primal_dual",
-    "regularisers", "simd", "spectra", "steering", "stencil",
+    "refit", "regularisers", "simd", "spectra", "steering", "stencil", "tents",
 ]

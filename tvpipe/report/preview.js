@@ -7,9 +7,21 @@ function inUnits(value, units) {
   return `${+(value / size).toPrecision(2)} ${name}`;
 }
 
+const CHOICES = ["tv", "strength", "mode"];
+const isPicked = (variant, name) => `${variant[name]}` === document.querySelector(`input[name=${name}]:checked`).value;
+
 function chosen() {
-  const picked = (name) => document.querySelector(`input[name=${name}]:checked`).value;
-  return data.variants.findIndex((each) => each.tv === picked("tv") && each.strength === +picked("strength"));
+  return data.variants.findIndex((each) => CHOICES.every((name) => isPicked(each, name)));
+}
+
+function pick(changed) {
+  // Not every mix was tried, so the other choices give way to the one just made.
+  const matches = (variant) => CHOICES.filter((name) => isPicked(variant, name)).length;
+  const best = data.variants.filter((each) => isPicked(each, changed)).reduce((a, b) => (matches(b) > matches(a) ? b : a));
+  for (const input of document.querySelectorAll("fieldset input[type=radio]")) {
+    if (CHOICES.includes(input.name)) input.checked = input.value === `${best[input.name]}`;
+  }
+  return refresh();
 }
 
 async function refresh() {
@@ -19,7 +31,7 @@ async function refresh() {
   const size = inUnits(data.output_bytes, [[1e3, "kB"], [1e6, "MB"], [1e9, "GB"], [1e12, "TB"]]);
   byId("command").textContent = variant.command;
   byId("cost").textContent = `The whole job: ${data.images} ${data.images === 1 ? "image" : "images"}, roughly ${time} on ${data.workers} cores, and ${size} before compression.`;
-  byId("facts").textContent = factsText({ regulariser: facts.tv, λ: facts.lam, σ: facts.sigma, noise: facts.noise });
+  byId("facts").textContent = factsText({ regulariser: facts.tv, λ: facts.lam, σ: facts.sigma, noise: facts.noise, "frames shared": facts.frames });
   byId("flat").hidden = !scene.flat_command;
   byId("flat-command").textContent = scene.flat_command;
   byId("notes").replaceChildren();
@@ -29,10 +41,10 @@ async function refresh() {
 }
 
 data.scenes.forEach((scene, index) => (add(byId("scene"), "option", scene.name).value = index));
-for (const name of ["tv", "strength"]) {
+for (const name of CHOICES) {
   for (const value of new Set(data.variants.map((each) => each[name]))) {
     const label = add(byId(name), "label");
-    Object.assign(add(label, "input"), { type: "radio", name, value, checked: value === data.variants[data.given][name], onchange: refresh });
+    Object.assign(add(label, "input"), { type: "radio", name, value, checked: value === data.variants[data.given][name], onchange: () => pick(name) });
     add(label, "span", value);
   }
 }

@@ -179,7 +179,9 @@ class Preview:
         variations = []
         for each, *trials in zip(self.previewer.variations, *self.trials, strict=True):
             costs = {"command": command_for(each.flags), "seconds": cost.seconds(trials, workers)}
-            variations.append({"tv": each.tv, "strength": each.strength, **costs})
+            variations.append(
+                {"tv": each.tv, "strength": each.strength, "mode": each.mode, **costs}
+            )
         given = next(
             number for number, each in enumerate(self.previewer.variations) if not each.flags
         )

@@ -1,6 +1,6 @@
 """A fully decided denoising model, and the problems that it sets for a window."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,13 @@ class Model:
     fill_values: tuple[float, ...] = ()
     """If given, missing pixels are not left free, which under a large λ takes thousands of
     iterations to settle. They continue the nearest data, and farther out have these values."""
+    refit_sigma: float = 0.0
+    """If this is given, the solution is refitted, as for noise of this deviation."""
+    keeps_light: bool = False
+    """What the solve took from a plane, or gave it, is then put back."""
+
+    def stronger(self, factor: float) -> "Model":
+        return replace(self, lam=tuple(each / factor for each in self.lam))
 
     @property
     def counts_stand_ins(self) -> bool:
@@ -103,7 +110,7 @@ class Model:
             f = np.where(has_data, f, f.mean(axis=(1, 2, 3), keepdims=True))
         return f
 
-    def image(self, state: State) -> np.ndarray:
-        """Return the core of a solution, back in the image's own colours and units."""
-        u = state.restored()
+    def image(self, state: State, with_halo: bool = False) -> np.ndarray:
+        """Return the core of a solution, or all of it, in the image's own colours and units."""
+        u = state.restored(with_halo)
         return self.data_term.from_domain(from_opponent(u) if self.opponent else u)

@@ -77,9 +77,9 @@ class State(Fields):
         self.p[...] = self.own.variables[...] = 0
         return self
 
-    def restored(self) -> np.ndarray:
-        """Return the core of u, in the image's own units."""
-        core = self.view(self.u)[:, *self.core]
+    def restored(self, with_halo: bool = False) -> np.ndarray:
+        """Return the core of u, or all of it, in the image's own units."""
+        core = self.view(self.u)[:, *(() if with_halo else self.core)]
         result = np.empty(core.shape, np.result_type(self.problem.f.dtype, self.real))
         for target, channel, centre in zip(result, core, self.centre, strict=True):
             for strip in strips(channel.shape):

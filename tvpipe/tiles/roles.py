@@ -13,6 +13,8 @@ from tvpipe.noise.sampling import SampledImage
 from tvpipe.tiles.job import Job
 from tvpipe.tiles.notes import TileNote
 
+AS_GIVEN = "as given"
+
 
 class TileWorker(Protocol):
     """A worker computes any one tile, with all that was decided for the image."""
@@ -44,6 +46,8 @@ class Variation(NamedTuple):
     strength: float
     flags: dict[str, Any]
     """These flags, added to the user's own, give this variation."""
+    mode: str = AS_GIVEN
+    """This names the switches among its flags."""
 
 
 @dataclass

@@ -19,7 +19,10 @@ _HUBER = 0.03
 """This is Huber's threshold, in σ."""
 _WIDTH = 0.75
 """Edges are sought through a blur of this share of the grain's size. Fitted on the noise set."""
-_VARIANCES = (1 / 16, 16)
+VARIANCES = (1 / 16, 16)
+"""By design, the noise's variance is taken to lie within these multiples of its mean."""
+IMPLIED_SIGMA = 0.4
+"""Whoever gives a λ would call grain of this many times 1/λ noise, since that λ levels it."""
 
 
 def candidates(
@@ -44,7 +47,8 @@ def _directional(
     slope = _noise_slope(np.full(count, sigma) if is_even else sigmas, noise.spectrum, width)
     if settings.lam:
         # A λ far too small for the noise must still smooth, as it would under plain TV.
-        implied = 0.4 * model.data_range / min(model.lam) / sqrt(count * (1 + model.opponent / 2))
+        implied = IMPLIED_SIGMA * model.data_range / min(model.lam)
+        implied /= sqrt(count * (1 + model.opponent / 2))
         sigma, slope = (
             max(sigma, implied),
             max(slope, _noise_slope(np.full(count, implied), width=width)),
@@ -73,5 +77,5 @@ def _curve(noise: NoiseModel, sigmas: np.ndarray) -> tuple[tuple[float, ...], ..
     if is_even or len(knots) < 2 or not sigmas.any():
         return (), ()
     variance = sum(np.interp(knots, each.intensity, each.variance) for each in noise.curves)
-    relative = np.clip(variance / np.sum(sigmas**2), *_VARIANCES)
+    relative = np.clip(variance / np.sum(sigmas**2), *VARIANCES)
     return tuple(knots.tolist()), tuple(relative.tolist())

@@ -1,7 +1,7 @@
 """Decide everything that the user left open, given the measured noise."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -16,13 +16,30 @@ from tvpipe.noise import (
     Measurement,
     NoiseCurve,
     RicianFloor,
+    repair,
+    without_fills,
+    without_zeros,
 )
-from tvpipe.noise.sampling import Range, Sample, Survey, spread_of
+from tvpipe.noise.sampling import Range, Sample, Survey, Window, spread_of, without_flags
 from tvpipe.settings import TuningSettings, per_channel
 from tvpipe.solvers import Model
 from tvpipe.tuning.group import Tuned, tune_group, unchanged
 from tvpipe.tuning.models import base_models, choose_color
+from tvpipe.tuning.sharing import Sharing
 from tvpipe.tuning.speckle import tune_speckle
+
+
+class Cleaned(NamedTuple):
+    """These are the forms of a window on its way to the solver. Each has the last one's marks."""
+
+    flagged: Window
+    """Flags are missing."""
+    measured: Window
+    """Fills are missing too, and `kept` marks those."""
+    repaired: Window
+    """The zeros of speckle are missing too. Impulses are filled, and `replaced` marks those."""
+    kept: np.ndarray | None
+    replaced: np.ndarray
 
 
 @dataclass
@@ -60,6 +77,8 @@ class Choice:
     """A warning suggests this strength."""
     fills: dict[int, Fill] = field(default_factory=dict)
     """These tell the pixels that are no measurement, and stay as they are."""
+    sharing: dict[int, Sharing] = field(default_factory=dict)
+    """These groups, each named by its first channel, share frames."""
 
     @property
     def speckled(self) -> list[int]:
@@ -79,6 +98,23 @@ class Choice:
         terms = [each.data_term for each in self.models]
         is_direct = all(term.has_bound and not term.changes_variable for term in terms)
         return is_direct and not (self.treats_impulses or self.floors)
+
+    def stronger(self, factor: float) -> "Choice":
+        models = [m if m.channels[0] in self.copied else m.stronger(factor) for m in self.models]
+        sharing = {first: each.stronger(factor) for first, each in self.sharing.items()}
+        return replace(self, models=models, sharing=sharing)
+
+    def cleaned(self, window: Window) -> Cleaned:
+        flagged = without_flags(window, self.plausible)
+        measured, kept = without_fills(flagged, self.fills)
+        positive = without_zeros(measured, self.speckled) if self.speckled else measured
+        repaired, replaced = repair(positive, self.impulses)
+        return Cleaned(flagged, measured, repaired, kept, replaced)
+
+    def part_for(self, model: Model, window: Window) -> Window:
+        """Return that group's channels, with the noise's level if λ follows it."""
+        part, levels = window.select(model.channels), self.levels.get(model.channels[0])
+        return replace(part, inverse_level=levels.weights(part)) if levels else part
 
     def adopt(self, number: int, tuned: Tuned) -> None:
         channels = tuned.model.channels

@@ -103,6 +103,26 @@ class Risk:
         # Every solver has the same minimiser, and the risk needs only a rough one.
         self.method = Method(tol=term.tuning_tol, max_iter=300)
 
+    @np.errstate(invalid="ignore", over="ignore")
+    def solved_alike(self, model: Model, plain: State, nudged: State, share: float = 1) -> Arrays:
+        """Solve a window and its nudged twin by the same count of iterations."""
+        count = iterate(plain, self.method, warm=False, share=share).iterations
+        run_for(nudged, self.method, count)
+        return model.image(plain), model.image(nudged)
+
+    @np.errstate(invalid="ignore", over="ignore")
+    def of(self, results: Sequence[Arrays]) -> Score:
+        """Each window has its result and that of its nudged twin. Both are overwritten."""
+        for window, (u, response) in zip(self.windows, results, strict=True):
+            response -= u
+            u -= window.pixels
+            # Its square may outrun float32.
+            u *= 1 / self.sigma
+        misfits, responses = zip(*results, strict=True)
+        freedom = mean_product(self.windows, responses, self.weights)
+        misfit = mean_product(self.windows, misfits, misfits)
+        return Score(self.noise_power * (misfit + 2 * freedom - 1), freedom)
+
     def curve(self, model: Model) -> Callable[[float], Score]:
         """Return the risk by a factor on the model's λ. The nudged image steers its own solve."""
         model, sigma = replace(model, method=self.method), self.sigma
@@ -120,27 +140,16 @@ class Risk:
             return prepare(replace(earlier, lam=lam * factor), self.method)
 
         @cache
-        @np.errstate(invalid="ignore", over="ignore")
         def score(factor: float) -> Score:
             # A tolerance is in units of 1/λ. Below the usual λ, tighten it as far as the result's.
             share = float(np.clip(model.lam[0] * factor / usual, 0.5, 1)) ** 2 if has_bound else 1
-            misfits, responses = [], []
-            for window, pair in zip(self.windows, pairs, strict=True):
+            results = []
+            for pair in pairs:
                 plain, nudged = (unsolved(each, factor) for each in pair)
                 if keeps_states:
                     pair[:] = plain, nudged
-                count = iterate(plain, self.method, warm=False, share=share).iterations
-                run_for(nudged, self.method, count)
-                u, response = model.image(plain), model.image(nudged)
-                response -= u
-                u -= window.pixels
-                # Its square may outrun float32.
-                u *= 1 / sigma
-                responses.append(response)
-                misfits.append(u)
-            freedom = mean_product(self.windows, responses, self.weights)
-            misfit = mean_product(self.windows, misfits, misfits)
-            return Score(self.noise_power * (misfit + 2 * freedom - 1), freedom)
+                results.append(self.solved_alike(model, plain, nudged, share))
+            return self.of(results)
 
         return score
 

@@ -64,6 +64,8 @@ class Line(TypedDict):
     looks: NotRequired[list[float | None] | None]
     copies: NotRequired[list[str] | None]
     unmeasured: NotRequired[list[dict[str, Any]] | None]
+    refit: NotRequired[bool | None]
+    shared_frames: NotRequired[list[int | None] | None]
 
 
 class RecordState(TypedDict, total=False):

@@ -1,16 +1,30 @@
 """The options that only denoising has, and the combinations that it refuses."""
 
 from tvpipe.core import in_words
-from tvpipe.data_terms import Anscombe, DataTerm
+from tvpipe.data_terms import Anscombe, DataTerm, Poisson
 from tvpipe.settings import TuningSettings, option
 
 
 class DenoiseSettings(TuningSettings):
+    refit: bool = option(
+        False, "", "Give back the contrast that TV takes, for measuring. It leaves more noise."
+    )
+    temporal: bool = option(False, "", "Let the frames of a series help each other.")
     anscombe: bool = option(False, "", "Treat Poisson noise through Anscombe's transform.")
 
     @property
     def data_term(self) -> DataTerm:
-        return Anscombe() if self.anscombe else super().data_term
+        # The change between frames can be negative, which counts cannot.
+        is_shared = self.temporal and self.noise == Poisson.name and self.lam is None
+        return Anscombe() if self.anscombe or is_shared else super().data_term
+
+    @property
+    def needs_noise(self) -> bool:
+        return super().needs_noise or self.refit or self.temporal
+
+    @property
+    def bytes_a_sample(self) -> int:
+        return super().bytes_a_sample + 16 * self.refit + 32 * self.temporal
 
     def conflicts(self) -> list[str]:
         found, term, for_anscombe = super().conflicts(), self.data_term, Anscombe().noise_name
@@ -18,6 +32,9 @@ class DenoiseSettings(TuningSettings):
             hint = "add anscombe, or use" if term.name == for_anscombe else "use"
             need = f"tv directional needs the gaussian model, not {term.name}"
             found.append(f"{need}: {hint} isotropic or tgv")
+        if self.temporal and not term.is_quadratic:
+            hint = "leave out lam, or add anscombe" if term.name == for_anscombe else "use auto"
+            found.append(f"temporal cannot use the {term.name} model: {hint}")
         if self.solver not in term.solvers:
             able = in_words(term.solvers)
             found.append(f"solver {self.solver} cannot solve the {term.name} model: {able} can")

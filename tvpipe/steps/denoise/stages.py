@@ -4,12 +4,14 @@ from functools import partial
 
 from tvpipe.core import Outcome, Stages, advice, once
 from tvpipe.noise import IMPULSE_REACH
+from tvpipe.solvers import CELL
 from tvpipe.steps.denoise import seam_check
+from tvpipe.steps.denoise.choosing import choose
 from tvpipe.steps.denoise.seam_check import DenoiseJob
 from tvpipe.steps.denoise.settings import DenoiseSettings
 from tvpipe.steps.denoise.tile_solver import TileSolver
 from tvpipe.tiles import Account, account_of, halo_for, outcome_of
-from tvpipe.tuning import Choice, tune
+from tvpipe.tuning import Choice
 
 _ROUNDS = 4
 
@@ -36,13 +38,16 @@ def solver_for(settings: DenoiseSettings, choice: Choice, checks_seams: bool = T
         return TileSolver(choice, max(settings.halo, reach))
     halo = max(halo_for(model, choice.sigma.get(model.channels[0])) for model in choice.models)
     halo += 2 * IMPULSE_REACH if choice.impulses else 0
+    # The prediction and the fit that follows the solve each reach one cell.
+    halo += CELL if choice.sharing and not choice.models[0].z_scale else 0
     return TileSolver(choice, halo if checks_seams else 2 * halo)
 
 
 def prepare(job: DenoiseJob, checks_seams: bool = True) -> Stages[TileSolver]:
-    choose = partial(tune, job.settings, job.info, job.measure_noise, job.rounds, job.collection)
-    choice = yield from once(job.ledger, "choice", Choice, choose)
-    return solver_for(job.settings, choice, checks_seams)
+    choice = yield from once(job.ledger, "choice", Choice, partial(choose, job))
+    solver = solver_for(job.settings, choice, checks_seams)
+    yield from solver.stills(job).prepare(range(len(job.tiling)))
+    return solver
 
 
 def _solve(job: DenoiseJob, solver: TileSolver, index: int) -> None:
@@ -64,6 +69,7 @@ def denoise(job: DenoiseJob) -> Stages[Outcome]:
             break
         most = 48 if choice.models[0].z_scale else 512
         solver = TileSolver(choice, min(max(2 * solver.halo, 32), most), solver.round + 1)
+        yield from solver.stills(job).prepare(again)
         yield from job.each_tile(f"round{solver.round}", partial(_solve, job, solver), again)
         rounds = rounds | dict.fromkeys(again, solver.round)
         around = (n for i in again for n in seam_check.neighbours(job, choice, i).values())

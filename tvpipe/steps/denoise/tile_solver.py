@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tvpipe.core import ImageError, Outcome, advice
-from tvpipe.image import Region, Shape, grow, strips, within
-from tvpipe.noise import repair, rounded_to_zero, without_fills, without_zeros
-from tvpipe.noise.sampling import Window, without_flags
-from tvpipe.solvers import Gap, Model, Solution, seams, solve
+from tvpipe.image import Region, Shape, Side, grow, strips, within
+from tvpipe.noise import rounded_to_zero, unsuited
+from tvpipe.noise.sampling import Window
+from tvpipe.solvers import Gap, Model, seams, solve
+from tvpipe.steps.denoise.group_solver import GroupSolver
 from tvpipe.steps.denoise.seam_check import DenoiseJob, neighbours
+from tvpipe.steps.denoise.stills import Stills
 from tvpipe.tiles import (
     Account,
     TileNote,
@@ -19,7 +21,7 @@ from tvpipe.tiles import (
     sampled_rows,
     to_stored,
 )
-from tvpipe.tuning import Choice
+from tvpipe.tuning import Choice, Cleaned, Prediction
 
 _LEAST_ITERATIONS = 23
 """Earlier iterates still swing, so that neighbours which stop a few apart would show a step."""
@@ -37,6 +39,9 @@ class TileSolver:
     def margins(self) -> Shape:
         return margins(self.halo, self.choice.models[0].z_scale)
 
+    def stills(self, job: DenoiseJob) -> Stills:
+        return Stills(job, self.choice, self.margins)
+
     def outcome(self, job: DenoiseJob, tiles: Outcome) -> Outcome:
         """Add what was chosen to what the tiles report."""
         choice, channels = self.choice, range(job.info.shape[1])
@@ -46,6 +51,8 @@ class TileSolver:
             for channel, curve in choice.curves.items()
         }
         levels = {channel: each.values for channel, each in choice.levels.items()}
+        lengths = {first: each.frames for first, each in choice.sharing.items()}
+        frames = {c: lengths.get(m.channels[0], 1) for m in choice.models for c in m.channels}
         is_solved = len(choice.copied) < len(lam)
         return replace(
             tiles,
@@ -59,6 +66,8 @@ class TileSolver:
             noise_kind=", ".join(choice.kinds) or None,
             noise_level=[levels.get(c) for c in channels] if levels else None,
             looks=[choice.looks.get(c) for c in channels] if choice.looks else None,
+            refit=any(model.refit_sigma for model in choice.models),
+            shared_frames=[frames.get(c) for c in channels] if job.settings.temporal else None,
             halo=self.halo if neighbours(job, self.choice, 0) else 0,
             warnings=choice.warnings + tiles.warnings,
         )
@@ -72,36 +81,25 @@ class TileSolver:
     def __call__(self, job: DenoiseJob, index: int) -> tuple[np.ndarray, TileNote, seams.Faces]:
         core = job.tiling.core(index)
         region = grow(core, self.margins, job.info.shape)
-        inner = within(core, region)[1:]
-        sides = list(neighbours(job, self.choice, index))
-        for_seams = max((_SEAM_WIDTH / job.tiling.tile[axis] for axis, _ in sides), default=0)
-        share = max(1 - for_seams, 0.7) / 2**self.round
-        read = job.read(region)
-        flagged = without_flags(read, self.choice.plausible)
-        data, kept = without_fills(flagged, self.choice.fills)
+        inner, read = within(core, region)[1:], job.read(region)
+        cleaned, before = self.choice.cleaned(read), read.pixels[inner]
         if job.settings.noise == "speckle":
-            _refuse_negatives(data.select(job.info.colour_channels))
-        window = without_zeros(data, speckled) if (speckled := self.choice.speckled) else data
-        repaired, replaced = repair(window, self.choice.impulses)
-        replaced, before = replaced[inner[1:]], read.pixels[inner]
+            _refuse_negatives(cleaned.measured.select(job.info.colour_channels))
         result, note, faces = before.astype(job.result.dtype), TileNote(), seams.Faces()
+        if not job.settings.needs_noise and index == len(job.tiling) // 2:
+            # No sample was drawn, so one tile stands for the image.
+            note.warnings += unsuited([read], job.info.colour_channels)
+        replaced = cleaned.replaced[inner[1:]]
         for group, model in enumerate(self.choice.models):
-            has_holes = flagged.select(model.channels).missing is not None
-            solution = self._solve(model, repaired, inner[1:], share, bool(sides), has_holes, note)
-            u = model.image(solution.state) if solution else None
+            u, found = self._solve(job, index, model, cleaned, inner[1:], note)
+            faces |= {f"{group}.{name}": values for name, values in found.items()}
             for place, channel in enumerate(model.channels):
-                missing = window.select([channel]).missing
-                skip, exact = None if missing is None else missing[0][inner[1:]], None
-                if skip is not None and channel in speckled and job.settings.noise == "auto":
-                    skip = skip & ~rounded_to_zero(flagged, channel)[inner[1:]]
-                if kept is not None:
-                    skip = kept[inner][channel] | (False if skip is None else skip)
+                skip, exact = self._left_alone(job, cleaned, channel, inner[1:]), None
                 to_round = job.rounds and before.dtype.kind == "f"
                 if u is not None or channel in self.choice.impulses or to_round:
-                    values = repaired.pixels[inner][channel].copy() if u is None else u[place]
-                    if solution:
-                        values = self._finished(values, before[channel], channel, core)
-                    exact = sampled_rows(values, skip) if job.rounds and solution else None
+                    repaired = cleaned.repaired.pixels[inner][channel]
+                    values = repaired.copy() if u is None else u[place]
+                    exact = sampled_rows(values, skip) if job.rounds and u is not None else None
                     if job.info.photometry.premultiplied and job.info.alpha:
                         # No colour may come to outshine its alpha.
                         brightest = np.maximum(before[job.info.alpha[0]], before[channel])
@@ -113,59 +111,69 @@ class TileSolver:
                 note.add_channel(core, channel, before[channel], result[channel], skip, exact)
                 if jump := self.choice.least_jumps.get(channel):
                     replaced |= np.abs(result[channel] - before[channel].astype(float)) > jump / 2
-            if solution and solution.gap:
-                found = seams.faces_of(solution.state, sides)
-                faces |= {f"{group}.{name}": values for name, values in found.items()}
-        repairs = Account(repaired=int(np.count_nonzero(replaced)), flag=_a_flag(read, flagged))
-        if kept is not None:
-            repairs.unmeasured = count_unmeasured(before, kept[inner])
-        note.account = (note.account or Account()) + repairs
+        own = Account(repaired=int(np.count_nonzero(replaced)), flag=_a_flag(read, cleaned.flagged))
+        if cleaned.kept is not None:
+            own.unmeasured = count_unmeasured(before, cleaned.kept[inner])
+        note.account = (note.account or Account()) + own
         return result, note, faces
 
-    def _finished(self, u: np.ndarray, f: np.ndarray, channel: int, core: Region) -> np.ndarray:
-        """Turn one channel's solution into its signal."""
-        if floor := self.choice.floors.get(channel):
-            return floor.removed(u, tuple(core[axis].start for axis in (0, 2, 3, 4)))
-        if most := self.choice.brightest.get(channel):
-            np.copyto(u, f, where=f > most * u, casting="same_kind")
-        return u
+    def _left_alone(
+        self, job: DenoiseJob, cleaned: Cleaned, channel: int, core: Region
+    ) -> np.ndarray | None:
+        """Mark the pixels of one channel that keep their values, if there are any."""
+        missing = cleaned.repaired.select([channel]).missing
+        skip = None if missing is None else missing[0][core]
+        if skip is not None and channel in self.choice.speckled and job.settings.noise == "auto":
+            skip = skip & ~rounded_to_zero(cleaned.flagged, channel)[core]
+        if cleaned.kept is not None:
+            skip = cleaned.kept[channel][core] | (False if skip is None else skip)
+        return skip
 
     def _solve(
         self,
+        job: DenoiseJob,
+        index: int,
         model: Model,
-        window: Window,
+        cleaned: Cleaned,
         core: Region,
-        share: float,
-        tiled: bool,
-        has_holes: bool,
         note: TileNote,
-    ) -> Solution | None:
-        """`has_holes` says that some pixels are missing in the image itself, and not only kept."""
-        part, every = window.select(model.channels), (slice(None), *core)
-        if levels := self.choice.levels.get(model.channels[0]):
-            part = replace(part, inverse_level=levels.weights(part))
-        copied = model.channels[0] in self.choice.copied
-        # Where stand-ins count as data, the bound speaks of the image that has them.
+    ) -> tuple[np.ndarray | None, seams.Faces]:
+        """Return one group's signal in the core, or None if it is left, and its faces."""
+        choice, first, every = self.choice, model.channels[0], (slice(None), *core)
+        part, sides = choice.part_for(model, cleaned.repaired), list(neighbours(job, choice, index))
+        # Where stand-ins for fills count as data, the bound speaks of the image that has them.
+        has_holes = cleaned.flagged.select(model.channels).missing is not None
         is_bounded = not has_holes and model.counts_stand_ins and model.data_term.has_bound
-        if part.missing is not None and not (copied or is_bounded):
+        if part.missing is not None and not (first in choice.copied or is_bounded):
             note.least_weight = 0
         # The bound needs both sides of each seam.
         is_empty = part.missing is not None and part.missing[every].all()
-        if copied or (is_empty and not (is_bounded and tiled)):
+        if first in choice.copied or (is_empty and not (is_bounded and sides)):
             note.gaps.append(Gap())
-            return None
-        is_nonnegative = model.data_term.is_for_counts or self.choice.floors
+            return None, {}
+        is_nonnegative = model.data_term.is_for_counts or choice.floors
         if is_nonnegative and part.known(part.pixels).min(initial=0) < 0:
-            note.warnings = [advice.negative_counts(self.choice.noise_name)]
-        problem = model.problem(part.pixels, part.missing, part.weights, core, part.inverse_level)
+            note.warnings.append(advice.negative_counts(choice.noise_name))
+
+        prediction = None
+        if sharing := choice.sharing.get(first):
+            prediction = Prediction(model, sharing, part, self.stills(job).of(index, first))
+        group = GroupSolver(choice, model, part, core, prediction)
+        problem = group.problem()
         if problem.weights is not None:
             note.least_weight = min(note.least_weight, float(problem.weights[every].min()))
-        least = _LEAST_ITERATIONS * 2**self.round if tiled else 0
-        solution = solve(problem, model.method, share=share, least=least)
+        least = _LEAST_ITERATIONS * 2**self.round if sides else 0
+        solution = solve(problem, model.method, share=self._share(job, sides), least=least)
         note.iterations = max(note.iterations, solution.iterations)
         note.converged &= solution.converged
         note.gaps.append(solution.gap)
-        return solution
+        faces = seams.faces_of(solution.state, sides) if solution.gap else {}
+        return group.signal(solution.state), faces
+
+    def _share(self, job: DenoiseJob, sides: list[Side]) -> float:
+        """Give the share of the gap allowed that a tile may use itself."""
+        for_seams = max((_SEAM_WIDTH / job.tiling.tile[axis] for axis, _ in sides), default=0)
+        return float(max(1 - for_seams, 0.7) / 2**self.round)
 
 
 def _refuse_negatives(window: Window) -> None:

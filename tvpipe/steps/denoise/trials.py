@@ -5,16 +5,19 @@ from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import cache, partial
+from itertools import combinations
 from math import prod, sqrt
 from typing import Any
 
 import numpy as np
 
+from tvpipe.core import MemoryLedger, run_stages
 from tvpipe.image import extent, grow
+from tvpipe.steps.denoise.choosing import completed
 from tvpipe.steps.denoise.seam_check import DenoiseJob
 from tvpipe.steps.denoise.settings import DenoiseSettings
 from tvpipe.steps.denoise.stages import solver_for, warnings_for
-from tvpipe.tiles import Account, Job, Trial, Variation, regularisers_of
+from tvpipe.tiles import AS_GIVEN, Account, Job, Trial, Variation, regularisers_of
 from tvpipe.tuning import Choice, survey_for, tune
 
 _STRENGTHS = (0.5, 0.7, 1.0, 1.4, 2.0)
@@ -37,6 +40,15 @@ def _variations_of(
                 yield Variation(tv, strength, flags)
 
 
+def _modes_of(settings: DenoiseSettings, switches: Collection[str]) -> Iterator[Variation]:
+    """Offer each set of the switches that are off, with all else as it was given."""
+    off = [name for name in switches if not getattr(settings, name)]
+    for names in (each for count in (1, 2) for each in combinations(off, count)):
+        flags = dict.fromkeys(names, True)
+        if not settings.model_copy(update=flags).conflicts():
+            yield Variation(settings.tv_as_meant, settings.strength, flags, " and ".join(names))
+
+
 def _timed(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     began = time.thread_time()
     return work(*arguments), time.thread_time() - began
@@ -45,6 +57,9 @@ def _timed(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
 def _trial(job: DenoiseJob, tiles: list[int], choice: Choice, tuning_seconds: float) -> Trial:
     # A volume's halo is wide enough as it is.
     solver = solver_for(job.settings, choice, checks_seams=bool(choice.models[0].z_scale))
+    # Each trial has stills of its own.
+    job = replace(job, ledger=MemoryLedger())
+    run_stages(solver.stills(job).prepare(tiles))
     crops, rates, account = [], [], Account()
     for index in tiles:
         (pixels, note, _), seconds = _timed(solver, job, index)
@@ -61,6 +76,7 @@ def _trial(job: DenoiseJob, tiles: list[int], choice: Choice, tuning_seconds: fl
         "lam": [lam for model in solved for lam in model.lam],
         "sigma": list(choice.sigma.values()),
         "noise": ", ".join(choice.kinds),
+        "frames": [each.frames for each in choice.sharing.values()],
         "warnings": warnings + warnings_for(job, choice, replace(account, repaired=0)),
     }
     # The first may have had to compile.
@@ -69,44 +85,68 @@ def _trial(job: DenoiseJob, tiles: list[int], choice: Choice, tuning_seconds: fl
 
 class Trials:
     def __init__(self, settings: DenoiseSettings, fixed: Collection[str]) -> None:
-        self._reaching, self._suggested = partial(_variations_of, settings, fixed), set[float]()
-        self.variations = list(self._reaching(()))
+        self._settings, self._fixed = settings, fixed
+        self._suggested, self._switches = set[float](), {"refit"}
+        self._done: dict[tuple[Any, ...], Trial] = {}
+        self.variations = self._reaching(())
+
+    def _reaching(self, strengths: Collection[float]) -> list[Variation]:
+        switches = sorted(self._switches - set(self._fixed), reverse=True)
+        plain = _variations_of(self._settings, self._fixed, strengths)
+        return [*plain, *_modes_of(self._settings, switches)]
 
     def widen(self) -> bool:
         # A step halfway there shows what is lost on the way.
         halfway = (float(f"{sqrt(max(_STRENGTHS) * each):.2g}") for each in self._suggested)
-        before, self.variations = (
-            self.variations,
-            list(self._reaching({*self._suggested, *halfway})),
-        )
+        before, self.variations = self.variations, self._reaching({*self._suggested, *halfway})
         return len(self.variations) > len(before)
 
     def trials(
         self, job: Job[Any], tiles: list[int], collection_for: Callable[[Any], Any], pool: Executor
     ) -> list[Trial]:
+        def key(each: Variation) -> tuple[Any, ...]:
+            return job.name, job.info.series_name, each.tv, each.strength, each.mode
+
+        self._switches |= {"temporal"} if job.info.shape[0] > 1 else set()
+        if new := [each for each in self.variations if key(each) not in self._done]:
+            found = self._tried(job, tiles, collection_for, pool, new)
+            self._done |= zip(map(key, new), found, strict=True)
+        return [self._done[key(each)] for each in self.variations]
+
+    def _tried(
+        self,
+        job: Job[Any],
+        tiles: list[int],
+        collection_for: Callable[[Any], Any],
+        pool: Executor,
+        variations: list[Variation],
+    ) -> list[Trial]:
         settings, measure = job.settings, cache(job.measure_noise)
         survey = survey_for(settings, job.info)
         measuring = _timed(measure, survey)[1] if settings.needs_noise else 0
 
-        def chosen(**flags: Any) -> tuple[Choice, float]:
-            own = settings.model_copy(update=flags)
-            return _timed(tune, own, job.info, measure, job.rounds, collection_for(own))
+        def choose(**flags: Any) -> Choice:
+            own = replace(job, settings=settings.model_copy(update=flags))
+            plain = tune(own.settings, job.info, measure, job.rounds, collection_for(own.settings))
+            return completed(own, plain, measure)
 
-        tvs = [] if settings.lam else list(dict.fromkeys(each.tv for each in self.variations))
+        def chosen(**flags: Any) -> tuple[Choice, float]:
+            return _timed(partial(choose, **flags))
+
+        scaled = [] if settings.lam else [each for each in variations if each.mode == AS_GIVEN]
+        tvs = list(dict.fromkeys(each.tv for each in scaled))
         at_one = dict(zip(tvs, pool.map(lambda tv: chosen(tv=tv, strength=1.0), tvs), strict=True))
         if (own := at_one.get(settings.tv_as_meant)) and own[0].suggested:
             self._suggested.add(own[0].suggested)
 
         def trial(variation: Variation) -> Trial:
-            choice, seconds = at_one.get(variation.tv, (None, 0))
+            choice, seconds = at_one[variation.tv] if variation in scaled else (None, 0)
             # In these cases the model depends on the strength. Else that only divides λ.
             if choice is None or choice.copied or choice.suggested or choice.speckled:
                 choice, seconds = chosen(**variation.flags)
             else:
-                lams = (tuple(lam / variation.strength for lam in m.lam) for m in choice.models)
-                models = [replace(m, lam=lam) for m, lam in zip(choice.models, lams, strict=True)]
-                choice = replace(choice, models=models)
+                choice = choice.stronger(variation.strength)
             varied = replace(job, settings=settings.model_copy(update=variation.flags))
             return _trial(varied, tiles, choice, measuring + seconds)
 
-        return list(pool.map(trial, self.variations))
+        return list(pool.map(trial, variations))

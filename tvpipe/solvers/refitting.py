@@ -1,0 +1,92 @@
+"""Give back the contrast that TV took: add the residual, smoothed within what TV made flat.
+
+The result is u + (I + DᵀWD)⁻¹(f − u), where W = k / (1 + (Du / ε)²) on each difference. A region
+that edges enclose gets the mean of its data back, and the sum of all pixels becomes that of f.
+"""
+
+from math import ceil, log, sqrt
+
+import numpy as np
+
+from tvpipe.kernels import refit as kernels
+from tvpipe.kernels.simd import aligned_zeros
+from tvpipe.solvers.state import State
+
+REFIT_STRENGTH = 1.5
+"""An edge that noise left would get that noise back, so a tuned solve is this much stronger."""
+_LINK = 30
+"""This is k in a plane. A flat region's residual is averaged over about √k pixels each way."""
+_EDGE = 0.03
+"""This is ε, in σ. These three are fitted on discs, spots and thin lines in white noise."""
+_LINK_IN_VOLUME = 10
+"""This k averages no fewer pixels in three dimensions than the other does in two."""
+_LEFT = 0.02
+"""The iteration leaves at most this share of any pattern in the residual that it should remove."""
+_ITERATIONS_A_PASS = 12
+_SPIKE = 3
+"""Under heavy tails, a residual of over this many σ is noise, whatever lies around it."""
+_SLOPE_SPAN = 7
+"""A steady slope is the mean over this many pixels, which is wider than a spot or a line."""
+
+
+def refit(state: State, sigma: float) -> None:
+    """Change the solution in place. `sigma` is the noise's deviation, in the units of f."""
+    problem, sigma, z_scale = state.problem, sigma / state.unit, state.grid.z_scale
+    residual = state.zeros_like(state.u)
+    np.subtract(state.f, state.u, out=residual)
+    if problem.data_term.is_for_heavy_tails:
+        residual[np.abs(residual) > _SPIKE * sigma] = 0
+    if problem.known is not None:
+        state.view(residual)[...] *= problem.known
+    link = _LINK_IN_VOLUME if z_scale else _LINK
+    links = _links(state, link, _EDGE * sigma)
+
+    # The operator's eigenvalues lie between 1 and this.
+    largest = 1 + link * (8 + 4 * min(z_scale, 1) ** 2)
+    # From the residual itself, each iteration keeps the sum.
+    pair = aligned_zeros((2, *residual.shape), state.real)
+    pair[...] = residual
+    for omegas in _omegas(largest).astype(state.real).reshape(-1, _ITERATIONS_A_PASS):
+        step = state.real(2 / (1 + largest))
+        kernels.iterate(state.axes)(pair, residual, links, state.grid, step, omegas)
+    state.u += pair[0]
+
+
+def _omegas(largest: float) -> np.ndarray:
+    """Give Chebyshev's weights. Their count is fixed, so all tiles apply the same filter."""
+    radius, rate = (largest - 1) / (largest + 1), (sqrt(largest) - 1) / (sqrt(largest) + 1)
+    count = _ITERATIONS_A_PASS * ceil(log(_LEFT / 2) / log(rate) / _ITERATIONS_A_PASS)
+    omegas = [1.0, 1 / (1 - radius**2 / 2)]
+    while len(omegas) < count:
+        omegas.append(1 / (1 - radius**2 * omegas[-1] / 4))
+    return np.array(omegas)
+
+
+def _links(state: State, link: float, edge: float) -> np.ndarray:
+    """Return W as [row, axis, x]. All channels share it, and it is zero beside missing pixels."""
+    problem, u = state.problem, state.view(state.u)
+    links = aligned_zeros((len(state.u), state.axes, state.u.shape[2]), state.real)
+    for number, axis in enumerate((3, 2, 1)[: state.axes]):
+        first, second = ((slice(None),) * axis + (part,) for part in (slice(-1), slice(1, None)))
+        steps = u[second] - u[first]
+        if problem.regulariser.order > 1:
+            steps = _beside_slope(steps, axis)
+        if problem.inverse_level is not None:
+            steps *= problem.inverse_level[first]
+        steps *= steps
+        squares = steps if len(steps) == 1 else steps.sum(axis=0, keepdims=True)
+        squares += state.real(edge**2)
+        own = state.view(links[:, number : number + 1])[first]
+        nearness = min(state.grid.z_scale, 1) ** 2 if axis == 1 else 1
+        np.divide(state.real(link * nearness * edge**2), squares, out=own)
+        if problem.known is not None:
+            own *= problem.known[first] & problem.known[second]
+    return links
+
+
+def _beside_slope(steps: np.ndarray, axis: int) -> np.ndarray:
+    """TGV takes nothing from a steady slope, so only what departs from it is an edge."""
+    from scipy.ndimage import uniform_filter1d
+
+    slopes = uniform_filter1d(steps, _SLOPE_SPAN, axis, mode="nearest") if steps.size else steps
+    return np.asarray(np.minimum(np.abs(steps), np.abs(steps - slopes)))

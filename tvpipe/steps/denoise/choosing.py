@@ -1,0 +1,34 @@
+"""Decide all that a denoising job leaves open, from the plain model to what follows the solve."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+from tvpipe.noise import Measurement, unsuited
+from tvpipe.noise.sampling import Survey
+from tvpipe.steps.denoise.seam_check import DenoiseJob
+from tvpipe.tuning import Choice, share_frames, survey_for, tune, with_light_kept, with_refit
+
+Measure = Callable[[Survey], Measurement]
+
+
+def choose(job: DenoiseJob) -> Choice:
+    measure = cache(job.measure_noise)
+    return completed(
+        job, tune(job.settings, job.info, measure, job.rounds, job.collection), measure
+    )
+
+
+def completed(job: DenoiseJob, choice: Choice, measure: Measure) -> Choice:
+    """`choice` is for one frame by itself, with no refit."""
+    settings = job.settings
+    if not settings.needs_noise:
+        return choice
+    measured = measure(survey_for(settings, job.info))
+    channels = [c for group in measured.noise.groups if not group.drawing for c in group.channels]
+    choice = replace(choice, warnings=unsuited(measured.sample.windows, channels) + choice.warnings)
+    if settings.temporal:
+        choice = share_frames(settings, job.info, choice, measured, job.read)
+    if settings.refit:
+        choice = with_refit(settings, choice)
+    return choice if settings.lam else with_light_kept(choice)

@@ -1,0 +1,135 @@
+"""How the frames of a series help each other.
+
+The frames are cut into runs, and the mean of each run is denoised: that is its *still*. A frame is
+predicted from the still, at the gain and level that fit it locally. TV then denoises only what the
+frame has beyond the prediction, its *change*.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tvpipe.data_terms import GAUSSIAN, DataTerm
+from tvpipe.image import Region
+from tvpipe.noise import NoiseCurve
+from tvpipe.noise.sampling import Window
+from tvpipe.solvers import Likeness, Model, Problem, Tents, rough_fill
+from tvpipe.tuning.candidates import VARIANCES
+
+_FAINT = 0.05
+"""Detail of the still under this share of σ is no guide. A run's own noise leaves about as much."""
+
+
+@dataclass(frozen=True)
+class Sharing:
+    """It serves one group of channels, whose own model is that of the change."""
+
+    frames: int
+    """A run has about this many."""
+    still: Model
+    sigmas: tuple[float, ...]
+    curves: tuple[NoiseCurve, ...] = ()
+    """If they are given, λ follows the noise of the predicted intensity."""
+    level: float = 1.0
+    """The mean of a run keeps this share of the noise's deviation."""
+
+    def stronger(self, factor: float) -> "Sharing":
+        return replace(self, still=self.still.stronger(factor))
+
+
+@dataclass(frozen=True)
+class Runs:
+    """They cut a series of `total` frames evenly, into lengths near `frames`."""
+
+    total: int
+    frames: int
+
+    def __len__(self) -> int:
+        return max(round(self.total / self.frames), 1)
+
+    def frames_of(self, run: int) -> range:
+        return range(run * self.total // len(self), (run + 1) * self.total // len(self))
+
+    def around(self, frame: int) -> dict[int, float]:
+        """Weigh the runs whose middles are nearest on each side, so that stills fade in and out."""
+        place = min(max((frame + 1 / 2) * len(self) / self.total - 1 / 2, 0), len(self) - 1)
+        before, share = int(place), place % 1
+        return {before: 1 - share} | ({before + 1: share} if share else {})
+
+
+def unknown_in(part: Window) -> np.ndarray | None:
+    """Mark the pixels that are missing or have no weight, if there are any."""
+    if part.weights is None or part.weights.all():
+        return part.missing
+    ignored = np.broadcast_to(part.weights == 0, part.pixels.shape)
+    return ignored if part.missing is None else ignored | part.missing
+
+
+def evened(term: DataTerm, part: Window) -> np.ndarray:
+    """Return the pixels as finite floats, in the variable that the data term fits."""
+    f = part.pixels.astype(np.result_type(part.pixels.dtype, np.float32))
+    if part.missing is not None and term.changes_variable:
+        # Speckle compares each pixel with those around it.
+        f = rough_fill(f, part.missing)
+    elif part.missing is not None:
+        f[part.missing] = 0
+    return term.to_domain(f)
+
+
+class Mean:
+    """It is the mean of some frames of one window, each pixel over those in which it counts."""
+
+    def __init__(self, like: Window) -> None:
+        self._like, self._sums, self._frames = like, np.zeros(like.pixels.shape), 0
+        self._absent: np.ndarray | int = 0
+        self._weights: np.ndarray | int = 0
+
+    def add(self, part: Window, values: np.ndarray) -> None:
+        self._frames += 1
+        if (unknown := unknown_in(part)) is not None:
+            values, self._absent = np.where(unknown, 0, values), self._absent + unknown
+        self._sums += values
+        if part.weights is not None:
+            self._weights = self._weights + part.weights
+
+    def window(self) -> Window:
+        counts = self._frames - self._absent
+        real = np.result_type(self._like.pixels.dtype, np.float32)
+        missing = None if np.all(counts) else np.asarray(counts == 0)
+        weights = None if self._like.weights is None else np.asarray(self._weights / self._frames)
+        means = (self._sums / np.maximum(counts, 1)).astype(real)
+        return replace(self._like, pixels=means, missing=missing, weights=weights)
+
+
+class Prediction:
+    """It splits one frame's window into what the still predicts and the change."""
+
+    def __init__(self, model: Model, sharing: Sharing, part: Window, still: np.ndarray) -> None:
+        self._part, self._sharing, self._term = part, sharing, model.data_term
+        zeros = (0.0,) * len(model.fill_values)
+        self.model = replace(model, data_term=GAUSSIAN, fill_values=zeros)
+        self._frame = evened(model.data_term, part)
+        self._values = still.astype(self._frame.dtype, order="C")
+        tents = Tents(still.shape, part.corner[2:], unknown_in(part))
+        self._likeness = Likeness(tents, still, np.square(_FAINT * np.array(sharing.sigmas)))
+        self._likeness.add_to(self._values, self._frame)
+
+    def problem(self, core: Region | None = None) -> Problem:
+        part, change = self._part, self._frame - self._values
+        return self.model.problem(change, part.missing, part.weights, core, self._inverse_level())
+
+    def _inverse_level(self) -> np.ndarray | None:
+        curves, by_place = self._sharing.curves, self._part.inverse_level
+        if not curves:
+            return by_place
+        total = float(np.sum(np.square(self._sharing.sigmas)))
+        pairs = zip(curves, self._values, strict=True)
+        variance = sum(curve.scaled(1 / total).at(values) for curve, values in pairs)
+        inverse = 1 / np.sqrt(np.clip(variance, *VARIANCES).astype(np.float32))[None]
+        return np.asarray(inverse if by_place is None else inverse * by_place)
+
+    def completed(self, change: np.ndarray) -> np.ndarray:
+        """Return the intensities. What TV took from the change is fitted to the still once more."""
+        u = self._values + change
+        self._likeness.add_to(u, self._frame)
+        return self._term.from_domain(u)
