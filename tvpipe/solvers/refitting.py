@@ -12,7 +12,7 @@ from tvpipe.kernels import refit as kernels
 from tvpipe.kernels.simd import aligned_zeros
 from tvpipe.solvers.state import State
 
-REFIT_STRENGTH = 1.5
+REFIT_STRENGTH = 1.35
 """An edge that noise left would get that noise back, so a tuned solve is this much stronger."""
 _LINK = 30
 """This is k in a plane. A flat region's residual is averaged over about √k pixels each way."""

@@ -4,5 +4,6 @@ from tvpipe.tuning.choice import Choice, Cleaned, survey_for
 from tvpipe.tuning.collection import SharedChoice, tune
 from tvpipe.tuning.faithful import with_light_kept, with_refit
 from tvpipe.tuning.models import base_models, choose_color
-from tvpipe.tuning.sharing import Mean, Prediction, Runs, evened, unknown_in
+from tvpipe.tuning.runs import RunMean, Runs
+from tvpipe.tuning.sharing import Prediction, evened
 from tvpipe.tuning.temporal import share_frames

@@ -37,34 +37,6 @@ class Sharing:
         return replace(self, still=self.still.stronger(factor))
 
 
-@dataclass(frozen=True)
-class Runs:
-    """They cut a series of `total` frames evenly, into lengths near `frames`."""
-
-    total: int
-    frames: int
-
-    def __len__(self) -> int:
-        return max(round(self.total / self.frames), 1)
-
-    def frames_of(self, run: int) -> range:
-        return range(run * self.total // len(self), (run + 1) * self.total // len(self))
-
-    def around(self, frame: int) -> dict[int, float]:
-        """Weigh the runs whose middles are nearest on each side, so that stills fade in and out."""
-        place = min(max((frame + 1 / 2) * len(self) / self.total - 1 / 2, 0), len(self) - 1)
-        before, share = int(place), place % 1
-        return {before: 1 - share} | ({before + 1: share} if share else {})
-
-
-def unknown_in(part: Window) -> np.ndarray | None:
-    """Mark the pixels that are missing or have no weight, if there are any."""
-    if part.weights is None or part.weights.all():
-        return part.missing
-    ignored = np.broadcast_to(part.weights == 0, part.pixels.shape)
-    return ignored if part.missing is None else ignored | part.missing
-
-
 def evened(term: DataTerm, part: Window) -> np.ndarray:
     """Return the pixels as finite floats, in the variable that the data term fits."""
     f = part.pixels.astype(np.result_type(part.pixels.dtype, np.float32))
@@ -76,31 +48,6 @@ def evened(term: DataTerm, part: Window) -> np.ndarray:
     return term.to_domain(f)
 
 
-class Mean:
-    """It is the mean of some frames of one window, each pixel over those in which it counts."""
-
-    def __init__(self, like: Window) -> None:
-        self._like, self._sums, self._frames = like, np.zeros(like.pixels.shape), 0
-        self._absent: np.ndarray | int = 0
-        self._weights: np.ndarray | int = 0
-
-    def add(self, part: Window, values: np.ndarray) -> None:
-        self._frames += 1
-        if (unknown := unknown_in(part)) is not None:
-            values, self._absent = np.where(unknown, 0, values), self._absent + unknown
-        self._sums += values
-        if part.weights is not None:
-            self._weights = self._weights + part.weights
-
-    def window(self) -> Window:
-        counts = self._frames - self._absent
-        real = np.result_type(self._like.pixels.dtype, np.float32)
-        missing = None if np.all(counts) else np.asarray(counts == 0)
-        weights = None if self._like.weights is None else np.asarray(self._weights / self._frames)
-        means = (self._sums / np.maximum(counts, 1)).astype(real)
-        return replace(self._like, pixels=means, missing=missing, weights=weights)
-
-
 class Prediction:
     """It splits one frame's window into what the still predicts and the change."""
 
@@ -110,7 +57,7 @@ class Prediction:
         self.model = replace(model, data_term=GAUSSIAN, fill_values=zeros)
         self._frame = evened(model.data_term, part)
         self._values = still.astype(self._frame.dtype, order="C")
-        tents = Tents(still.shape, part.corner[2:], unknown_in(part))
+        tents = Tents(still.shape, part.corner[2:], part.unknown)
         self._likeness = Likeness(tents, still, np.square(_FAINT * np.array(sharing.sigmas)))
         self._likeness.add_to(self._values, self._frame)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from math import prod, sqrt
 
 import numpy as np
@@ -14,7 +15,8 @@ from tvpipe.noise.sampling import Arrays, Window, Windows, patches
 from tvpipe.settings import TuningSettings
 from tvpipe.solvers import Directional, Model, Problem, prepare
 from tvpipe.tuning.choice import Choice
-from tvpipe.tuning.sharing import Mean, Prediction, Runs, Sharing, evened, unknown_in
+from tvpipe.tuning.runs import RunMean, Runs
+from tvpipe.tuning.sharing import Prediction, Sharing, evened
 from tvpipe.tuning.sure import Risk, lam_range
 
 _LENGTHS = (4, 16, 64)
@@ -28,9 +30,9 @@ _WORTH = 0.03
 """Sharing must lower the risk by this share, which the estimate's own noise seldom does."""
 _MORE_DETAIL = 1.3
 """With less noise more detail is worth keeping, so a still's λ·σ is this times a frame's."""
-_FOR_CHANGE = (1.0, 1.3)
-"""A change is mostly noise, so its λ·σ is kept near the 1 that levels noise. SURE would go lower
-on frames in which nothing happens, and erase what happens in others."""
+_FOR_CHANGE = (1.0, 1.4)
+"""A change is mostly noise, so its λ·σ stays near the 1 that levels noise. SURE would go lower on
+frames in which nothing happens, and erase what happens in others."""
 _OWN = 0.75
 """Frames that differ by this share of the noise's variance have no noise in common."""
 _EVEN = 1.5
@@ -113,14 +115,18 @@ def _scored(
     values = [evened(model.data_term, each) for each in parts]
     if _scored_term(choice, model) is not model.data_term:
         parts = [replace(part, pixels=logs) for part, logs in zip(parts, values, strict=True)]
+
+    @cache
+    def mean_of(run: range) -> Window:
+        mean = RunMean(parts[run[0]], len(run), [choice.sigma[c] for c in model.channels])
+        for each in run:
+            mean.add(parts[each], values[each])
+        return mean.window()
+
     for number in numbers:
-        means = {}
-        for length in lengths:
-            runs, mean = Runs(len(parts), length), Mean(parts[number])
-            for each in next(r for r in map(runs.frames_of, range(len(runs))) if number in r):
-                mean.add(parts[each], values[each])
-            means[length] = mean.window()
-        frame = replace(parts[number], missing=unknown_in(parts[number]))
+        cuts = (Runs(len(parts), length) for length in lengths)
+        means = {runs.frames: mean_of(runs.holding(number)) for runs in cuts}
+        frame = replace(parts[number], missing=parts[number].unknown)
         if frame.missing is None or not frame.missing.all():
             yield _Scored(frame, parts[number + 1 if number + 1 < len(parts) else -2], means)
 

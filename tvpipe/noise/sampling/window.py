@@ -39,6 +39,14 @@ class Window:
             self, pixels=self.pixels[index], missing=missing, weights=weights, light=light
         )
 
+    @property
+    def unknown(self) -> np.ndarray | None:
+        """Mark the pixels that are missing or have no weight, if there are any."""
+        if self.weights is None or self.weights.all():
+            return self.missing
+        ignored = np.broadcast_to(self.weights == 0, self.pixels.shape)
+        return ignored if self.missing is None else ignored | self.missing
+
     def known(self, values: np.ndarray) -> np.ndarray:
         return values.ravel() if self.missing is None else values[~self.missing]
 

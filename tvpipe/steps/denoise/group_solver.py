@@ -7,7 +7,7 @@ import numpy as np
 from tvpipe.image import Region
 from tvpipe.noise.sampling import Window
 from tvpipe.solvers import Model, Problem, State, Tents, refit
-from tvpipe.tuning import Choice, Prediction, unknown_in
+from tvpipe.tuning import Choice, Prediction
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class GroupSolver:
 
     def _keep_light(self, u: np.ndarray) -> None:
         part, term = self.part, self.model.data_term
-        tents = Tents(u.shape, part.corner[2:], unknown_in(part))
+        tents = Tents(u.shape, part.corner[2:], part.unknown)
         if term.is_nonnegative or term.changes_variable:
             tents.keep_by_gain(u, part.pixels.clip(min=0))
         else:

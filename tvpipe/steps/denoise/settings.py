@@ -24,7 +24,7 @@ class DenoiseSettings(TuningSettings):
 
     @property
     def bytes_a_sample(self) -> int:
-        return super().bytes_a_sample + 16 * self.refit + 32 * self.temporal
+        return super().bytes_a_sample + 16 * self.refit + 64 * self.temporal
 
     def conflicts(self) -> list[str]:
         found, term, for_anscombe = super().conflicts(), self.data_term, Anscombe().noise_name

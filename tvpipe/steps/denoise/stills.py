@@ -14,7 +14,7 @@ from tvpipe.core import Stages, Task
 from tvpipe.image import Shape, grow
 from tvpipe.solvers import Model, refit, rough_fill, solve
 from tvpipe.steps.denoise.seam_check import DenoiseJob
-from tvpipe.tuning import Choice, Mean, Runs, evened
+from tvpipe.tuning import Choice, RunMean, Runs, evened
 
 _FRAMES_A_TASK = 64
 """The stills of short runs are made together, until a task reads this many frames."""
@@ -62,14 +62,15 @@ class Stills:
         job, choice, (run, place) = self.job, self.choice, divmod(number, self._places)
         lengths = {first: each.frames for first, each in choice.sharing.items()}
         models = [each for each in choice.models if lengths.get(each.channels[0]) == frames]
-        means: dict[int, Mean] = {}
-        for frame in Runs(job.info.shape[0], frames).frames_of(run):
+        means: dict[int, RunMean] = {}
+        for frame in (own := Runs(job.info.shape[0], frames).frames_of(run)):
             core = job.tiling.core(frame * self._places + place)
             window = choice.cleaned(job.read(grow(core, self.margins, job.info.shape))).repaired
             for model in models:
                 part, first = window.select(model.channels), model.channels[0]
                 if first not in means:
-                    means[first] = Mean(choice.part_for(model, window))
+                    like, sigmas = choice.part_for(model, window), choice.sharing[first].sigmas
+                    means[first] = RunMean(like, len(own), sigmas)
                 means[first].add(part, evened(model.data_term, part))
         return {str(first): _denoised(choice.sharing[first].still, m) for first, m in means.items()}
 
@@ -90,7 +91,7 @@ class Stills:
         return still
 
 
-def _denoised(model: Model, mean: Mean) -> np.ndarray:
+def _denoised(model: Model, mean: RunMean) -> np.ndarray:
     part = mean.window()
     if part.missing is not None and part.missing.all():
         return np.full_like(part.pixels, np.nan)
