@@ -1,8 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-BENCHMARKS ?= kernels roofline quality regularisers papers release same_results pipeline \
-	preview stacks dicom_frames overheads scale crashes
+BENCHMARKS ?= kernels roofline quality measurements regularisers papers release \
+	same_results pipeline preview stacks dicom_frames overheads scale crashes
 
 .PHONY: demo test lint bench
 

@@ -29,9 +29,6 @@ class Runs:
     def frames_of(self, run: int) -> range:
         return range(run * self.total // len(self), (run + 1) * self.total // len(self))
 
-    def holding(self, frame: int) -> range:
-        return next(each for each in map(self.frames_of, range(len(self))) if frame in each)
-
     def around(self, frame: int) -> dict[int, float]:
         """Weigh the runs whose middles are nearest on each side, so that stills fade in and out."""
         place = min(max((frame + 1 / 2) * len(self) / self.total - 1 / 2, 0), len(self) - 1)

@@ -59,7 +59,8 @@ def share_frames(
     if info.shape[0] == 1 or choice.least_jumps:
         why = advice.IMPULSES_APART if choice.least_jumps else advice.NO_FRAMES
         return replace(choice, warnings=[*choice.warnings, why])
-    lengths = sorted({min(length, info.shape[0]) for length in _LENGTHS})
+    total = info.shape[0]
+    lengths = sorted({round(total / len(Runs(total, length))) for length in _LENGTHS})
     random, volume = np.random.default_rng(0), settings.is_volume(info)
     places = _places(measured.sample.windows, info, volume, lengths[-1], random)
     groups = {group.channels: group for group in measured.noise.groups}
@@ -124,8 +125,8 @@ def _scored(
         return mean.window()
 
     for number in numbers:
-        cuts = (Runs(len(parts), length) for length in lengths)
-        means = {runs.frames: mean_of(runs.holding(number)) for runs in cuts}
+        starts = {n: min(number // n * n, len(parts) - n) for n in lengths}
+        means = {n: mean_of(range(start, start + n)) for n, start in starts.items()}
         frame = replace(parts[number], missing=parts[number].unknown)
         if frame.missing is None or not frame.missing.all():
             yield _Scored(frame, parts[number + 1 if number + 1 < len(parts) else -2], means)
