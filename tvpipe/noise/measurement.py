@@ -10,7 +10,7 @@ from tvpipe.noise.drawings import recognise
 from tvpipe.noise.fills import Fill, find_fill, without_fills
 from tvpipe.noise.groups import Evidence, GroupNoise
 from tvpipe.noise.impulses import Impulses, find_evidence, repair
-from tvpipe.noise.sampling import Range, Sample, Survey, extremes
+from tvpipe.noise.sampling import Range, Sample, Survey, Window, extremes
 
 _LEAST_VISIBLE = 0.5
 """Beyond this, so few pixels are left that making up for the others would be a guess."""
@@ -46,7 +46,7 @@ class Measurement:
 
     @classmethod
     def recalled(cls, noise: MeasuredNoise, drawn: Sample) -> "Measurement":
-        sample = _without_fills(_without_flags(drawn, noise.plausible), noise.fills)
+        sample = _without_flags(_without_fills(drawn, noise.fills), noise.plausible)
         return cls(noise, sample, _repaired(sample, noise.repairable))
 
     def sigmas(self) -> dict[int, float]:
@@ -73,8 +73,8 @@ def measure_noise(drawn: Sample, info: ImageInfo, survey: Survey) -> Measurement
         groups = [GroupNoise(g.channels, recognise(p)) for g, p in zip(groups, parts, strict=True)]
 
     measured = [c for each in groups if survey.flags and not each.drawing for c in each.channels]
-    fills = {c: fill for c in measured if (fill := find_fill(sample.windows, c))}
-    sample = _without_fills(sample, fills)
+    fills = {c: fill for c in measured if (fill := find_fill(sample.windows, c, survey.joint))}
+    sample = _without_flags(_without_fills(drawn, fills), plausible)
 
     groups = [replace(each, tails=_tails(sample, survey, each)) for each in groups]
 
@@ -111,7 +111,14 @@ def _without_flags(sample: Sample, plausible: Mapping[int, Range]) -> Sample:
 
 
 def _without_fills(sample: Sample, fills: Mapping[int, Fill]) -> Sample:
-    return replace(sample, windows=[without_fills(each, fills)[0] for each in sample.windows])
+    """Fills have swayed the choice of windows and blocks too, so the sample is drawn again."""
+
+    def change(window: Window) -> Window:
+        return without_fills(window, fills)[0]
+
+    if all(change(each) is each for each in sample.windows):
+        return sample
+    return sample.redrawn(change) if sample.redrawn else sample.changed(change)
 
 
 def _repaired(sample: Sample, impulses: Mapping[int, Impulses]) -> Sample:

@@ -14,6 +14,7 @@ from tvpipe.noise.sampling.blocks import Pool
 from tvpipe.noise.sampling.window import Window
 
 _Read = Callable[[Region], Window]
+_Change = Callable[[Window], Window]
 _Places = Sequence[tuple[_Read, Region]]
 
 _SQUARE, _CUBE = (1, 128, 128), (16, 64, 64)
@@ -63,12 +64,14 @@ class Sample:
     """Each has three or more frames or slices that follow each other, along its z axis."""
     noise: "Sample | None" = None
     """This one is of something that is known to hold only noise."""
+    redrawn: "Callable[[_Change], Sample] | None" = None
+    """It draws the sample again, as if the image itself had been changed."""
 
     @classmethod
     def of(cls, windows: list[Window]) -> "Sample":
         return cls(windows, Pool.of(windows))
 
-    def changed(self, change: Callable[[Window], Window]) -> "Sample":
+    def changed(self, change: _Change) -> "Sample":
         """Its pool is drawn anew, from the windows alone."""
         sample, runs = Sample.of([*map(change, self.windows)]), [*map(change, self.runs)]
         return replace(sample, runs=runs, noise=self.noise and self.noise.changed(change))
@@ -79,6 +82,10 @@ class SampledImage(NamedTuple):
     shape: Shape
     noise: "SampledImage | None" = None
     """This holds the same noise, and nothing else."""
+
+    def changed(self, change: _Change) -> "SampledImage":
+        noise = self.noise and self.noise.changed(change)
+        return SampledImage(lambda region: change(self.read(region)), self.shape, noise)
 
 
 def _stretches(length: int, size: int, count: int) -> list[slice]:
@@ -129,6 +136,7 @@ def draw(image: SampledImage, survey: Survey, density: int = 1) -> Sample:
     regions = _candidates(image.shape, survey.volume, survey.pixels, density)
     closer = partial(draw, image, survey, _CLOSER) if density == 1 else None
     sample = _pick([(image.read, each) for each in regions], survey, closer)
+    sample = replace(sample, redrawn=lambda change: draw(image.changed(change), survey))
     if image.noise:
         return replace(sample, noise=draw(image.noise, replace(survey, favours_content=False)))
     is_fitted = not (survey.sigmas or survey.white)
@@ -167,7 +175,11 @@ def draw_across(images: Sequence[SampledImage], survey: Survey) -> Sample:
         [each.noise for each in images if each.noise],
         replace(survey, favours_content=False),
     )
-    return replace(_pick(places, survey), noise=draw_across(sources, evenly) if sources else None)
+    return replace(
+        _pick(places, survey),
+        noise=draw_across(sources, evenly) if sources else None,
+        redrawn=lambda change: draw_across([each.changed(change) for each in images], survey),
+    )
 
 
 def _counted(read: _Read, region: Region) -> Window:
