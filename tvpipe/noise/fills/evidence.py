@@ -16,13 +16,21 @@ _MOST_VALUES = 6
 """By design, so many of the commonest flat values are examined, beside the least and greatest."""
 _FEWEST_FLAT = 128
 """By design, a fill has two JPEG blocks more flat pixels than chance has made."""
+_ROOM = 0.5
+"""By design, terraces may lie this share of the sample's range beyond it."""
 
 _IN_AREAS = 0.01
 """Chance puts less than this share of a value's pixels in areas. Fitted on the fill set."""
 _IN_RAGGED_AREAS = 0.25
 """Where noise piles up at the top, it puts less than this. Fitted on the fill set."""
-_MOST_SPECKS = 0.03
-"""Lone pixels make up less than this share of a solid area's rim. Fitted on the fill set."""
+_MOST_SPECKS = 0.008
+"""A solid area has at most this many specks for each step out of it. Fitted on the fill set."""
+_WIDE = 6
+"""An area that is thicker than this is wider than print or a JPEG block. Fitted on the fill set."""
+_FRAYED = 12
+"""By design, specks this near the noise belong to the rim of a wide area."""
+_SHEER = 8
+"""An area that lies over this many levels from its rim is no terrace. Fitted on the fill set."""
 _SOFT_STEPS = 3
 """A rim is soft if the area lies within this many of the steps beyond. Fitted on the fill set."""
 _WHITE_GRAIN = 2
@@ -38,7 +46,7 @@ _LEAST_CLEAR = 0.15
 Fitted on the fill set."""
 _FEWEST_TURNS = 30
 """This many peaks and troughs give their frequency to a fifth."""
-_COARSEST_GRAIN = 12
+_COARSEST_GRAIN = 10
 """Noise turns at least once in this many steps, and shading does not. Fitted on the fill set."""
 _MOST_LEVEL = 0.35
 """Of neighbours in noise of 0.8 levels, this share is equal. More are so in terraces and print."""
@@ -77,6 +85,14 @@ class _Channel:
         """Return the ends of an integer type."""
         dtype = self.planes[0].dtype
         return (np.iinfo(dtype).min, np.iinfo(dtype).max) if dtype.kind in "iu" else ()
+
+    @property
+    def expected(self) -> Range:
+        """Give the values that the whole image may have, short of those that saturate its type."""
+        low, high = self.histogram[0][[0, -1]].tolist()
+        least, most = self.limits or (-np.inf, np.inf)
+        room = _ROOM * (high - low)
+        return min(low, max(low - room, least + 1)), max(high, min(high + room, most - 1))
 
     def between(self, value: float, least: float, most: float) -> int:
         """Count the pixels that are over `least` from a value, and no more than `most`."""
@@ -124,26 +140,32 @@ class _Value:
 
     @cached_property
     def rim(self) -> np.ndarray:
-        """Each step out of an area has a column: its size, that of the next, and if on a speck."""
+        """Give the size of each step out of an area in one row, and of the next step in another."""
         found = []
-        for f, same, own, rest in zip(
-            self.channel.planes, self.same, self.areas, self.rest, strict=True
+        for arrays in zip(
+            self.channel.planes, self.channel.known, self.same, self.areas, strict=True
         ):
-            other, speck = rest & ~same, np.zeros_like(same)
-            speck[:, 1:-1, 1:-1] = same[:, 1:-1, 2:] & same[:, 1:-1, :-2]
-            speck[:, 1:-1, 1:-1] &= same[:, 2:, 1:-1] & same[:, :-2, 1:-1]
             for turn in range(4):
-                g, inside, outside, lone, known = (
-                    np.rot90(each, turn, (1, 2)) for each in (f, own, other, speck, own | rest)
-                )
-                at = inside[..., :-2] & outside[..., 1:-1] & known[..., 2:]
-                first, second = g[..., 1:-1][at].astype(float), g[..., 2:][at]
-                found.append(np.abs([first - self.value, second - first, lone[..., 1:-1][at]]))
+                f, known, same, inside = (np.rot90(each, turn, (1, 2)) for each in arrays)
+                at = inside[..., :-2] & ~same[..., 1:-1] & known[..., 1:-1] & known[..., 2:]
+                first, second = f[..., 1:-1][at].astype(float), f[..., 2:][at]
+                found.append(np.abs([first - self.value, second - first]))
         return np.concatenate(found, axis=1)
 
-    @property
+    @cached_property
     def is_solid(self) -> bool:
-        return bool(self.rim[2].sum() <= _MOST_SPECKS * self.rim.shape[1])
+        """Say whether it has few specks: lone other pixels, such as counts on a ground of zero."""
+        specks = 0
+        for same, inside, rest, clear in zip(
+            self.same, self.areas, self.rest, self.clear, strict=True
+        ):
+            lone = (rest & ~same)[:, 1:-1, 1:-1] & near(inside, 1)[:, 1:-1, 1:-1]
+            lone &= same[:, 1:-1, 2:] & same[:, 1:-1, :-2] & same[:, 2:, 1:-1] & same[:, :-2, 1:-1]
+            # Resampling frays the rim of a wide area.
+            if self.thickness > _WIDE:
+                lone &= ~near(clear, _FRAYED)[:, 1:-1, 1:-1]
+            specks += _count(lone)
+        return specks <= _MOST_SPECKS * self.rim.shape[1]
 
     @cached_property
     def step(self) -> float:
@@ -153,6 +175,13 @@ class _Value:
     @property
     def is_soft(self) -> bool:
         return bool(self.rim.size and np.median(self.rim[0]) <= _SOFT_STEPS * self.step)
+
+    @property
+    def stands_apart(self) -> bool:
+        """Say whether it is wide and ends in a cliff, as padding does beside the faintest noise."""
+        least = _SHEER * self.channel.level
+        is_sheer = self.rim.size and not self.is_soft and np.median(self.rim[0]) > least
+        return bool(is_sheer and self.thickness > _WIDE and self.strays < self.size)
 
     @cached_property
     def clear(self) -> list[np.ndarray]:
@@ -221,7 +250,7 @@ def _kind_of(each: _Value, is_joint: bool) -> _Kind | None:
         return None
     if each.is_solid and each.codes:
         return "mark"
-    if not each.has_rough_surroundings:
+    if not (each.stands_apart or each.has_rough_surroundings):
         return None
     if each.is_soft or not each.is_solid:
         # Noise that is clipped or rounded makes areas too, but only as large as its grain.
@@ -255,7 +284,7 @@ def find_fill(windows: Windows, channel: int, is_joint: bool) -> Fill | None:
     is_rough = own.steps([k & ~f for k, f in zip(known, flats, strict=True)])[0] < _RARELY_LEVEL
     if is_rough and not _count(*flats):
         return Fill()
-    if len(every := own.histogram[0]) < 2:
+    if len(own.histogram[0]) < 2:
         return None
     fill = Fill()
     for value in _candidates(own, flats, is_rough):
@@ -268,4 +297,4 @@ def find_fill(windows: Windows, channel: int, is_joint: bool) -> Fill | None:
                 fill = replace(fill, saturated=(*fill.saturated, value))
             case None:
                 is_rough = False
-    return fill if is_rough else replace(fill, doubted=(float(every[0]), float(every[-1])))
+    return fill if is_rough else replace(fill, doubted=own.expected)
