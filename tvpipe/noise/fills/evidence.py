@@ -16,6 +16,8 @@ _MOST_VALUES = 6
 """By design, so many of the commonest flat values are examined, beside the least and greatest."""
 _FEWEST_FLAT = 128
 """By design, a fill has two JPEG blocks more flat pixels than chance has made."""
+_OVER_TERRACES = 4
+"""Amid the range, it has this many times the flat pixels of the rest. Fitted on the fill set."""
 _ROOM = 0.5
 """By design, terraces may lie this share of the sample's range beyond it."""
 
@@ -23,13 +25,13 @@ _IN_AREAS = 0.01
 """Chance puts less than this share of a value's pixels in areas. Fitted on the fill set."""
 _IN_RAGGED_AREAS = 0.25
 """Where noise piles up at the top, it puts less than this. Fitted on the fill set."""
-_MOST_SPECKS = 0.008
-"""A solid area has at most this many specks for each step out of it. Fitted on the fill set."""
+_SPECKS_BY_RIM = 0.008
+"""A solid area may have this many specks for each step out of it. Fitted on the fill set."""
+_SPECKS_WITHIN = 0.002
+"""It may have this many more for each pixel. By design, that is a fifth of the faintest light."""
 _WIDE = 6
 """An area that is thicker than this is wider than print or a JPEG block. Fitted on the fill set."""
-_FRAYED = 12
-"""By design, specks this near the noise belong to the rim of a wide area."""
-_SHEER = 8
+_SHEER = 24
 """An area that lies over this many levels from its rim is no terrace. Fitted on the fill set."""
 _SOFT_STEPS = 3
 """A rim is soft if the area lies within this many of the steps beyond. Fitted on the fill set."""
@@ -156,16 +158,11 @@ class _Value:
     def is_solid(self) -> bool:
         """Say whether it has few specks: lone other pixels, such as counts on a ground of zero."""
         specks = 0
-        for same, inside, rest, clear in zip(
-            self.same, self.areas, self.rest, self.clear, strict=True
-        ):
-            lone = (rest & ~same)[:, 1:-1, 1:-1] & near(inside, 1)[:, 1:-1, 1:-1]
+        for same, inside, known in zip(self.same, self.areas, self.channel.known, strict=True):
+            lone = (known & ~same & near(inside, 1))[:, 1:-1, 1:-1]
             lone &= same[:, 1:-1, 2:] & same[:, 1:-1, :-2] & same[:, 2:, 1:-1] & same[:, :-2, 1:-1]
-            # Resampling frays the rim of a wide area.
-            if self.thickness > _WIDE:
-                lone &= ~near(clear, _FRAYED)[:, 1:-1, 1:-1]
             specks += _count(lone)
-        return specks <= _MOST_SPECKS * self.rim.shape[1]
+        return specks <= _SPECKS_BY_RIM * self.rim.shape[1] + _SPECKS_WITHIN * self.size
 
     @cached_property
     def step(self) -> float:
@@ -267,7 +264,8 @@ def _candidates(channel: _Channel, flats: list[np.ndarray], is_rough: bool) -> l
     at_ends = np.isin(values, channel.histogram[0][[0, -1]]) | (values == -1)
     common = np.isin(np.arange(len(values)), np.argsort(-counts, kind="stable")[:_MOST_VALUES])
     # JPEG and faint noise are flat by themselves. A fill must outweigh all such terraces.
-    others = counts[~at_ends].sum() - np.where(at_ends, 0, counts)
+    terraces = counts[~at_ends].sum()
+    others = np.where(at_ends, terraces, _OVER_TERRACES * (terraces - counts))
     by_chance = 0 if is_rough else others + _FEWEST_FLAT
     at_limits = np.isin(values, channel.limits) | (at_ends & (np.abs(values) <= 1))
     return list(values[((at_ends | common) & (counts > by_chance)) | at_limits].tolist())
