@@ -133,7 +133,7 @@ def motion():
 
 
 def real_cells():
-    """The even frames are restored, and each is compared with the mean of the odd ones beside it."""
+    """Restore the even frames, and compare each with the mean of the odd ones beside it."""
     frames = nd2.imread(DATA / "time-lapse/cells.nd2").astype(np.float32)
     left_out = (frames[1:-2:2] + frames[3::2]) / 2
     results = [frames[::2], *(tvpipe.denoise(frames[::2], temporal=t).image for t in (False, True))]

@@ -18,6 +18,8 @@ from tvpipe.tuning.candidates import VARIANCES
 
 _FAINT = 0.05
 """Detail of the still under this share of σ is no guide. A run's own noise leaves about as much."""
+_FITS = 2
+"""Tents overlap, so one fit leaves close cells 5% short of their activity. A third gains 0.5%."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,8 @@ class Prediction:
         return np.asarray(inverse if by_place is None else inverse * by_place)
 
     def completed(self, change: np.ndarray) -> np.ndarray:
-        """Return the intensities. What TV took from the change is fitted to the still once more."""
+        """Return the intensities. What TV took from the change is fitted to the still too."""
         u = self._values + change
-        self._likeness.add_to(u, self._frame)
+        for _ in range(_FITS):
+            self._likeness.add_to(u, self._frame)
         return self._term.from_domain(u)

@@ -28,8 +28,9 @@ _SCORED = 3
 """So many frames of so many pixels tell two risks apart to about 2%."""
 _WORTH = 0.03
 """Sharing must lower the risk by this share, which the estimate's own noise seldom does."""
-_MORE_DETAIL = 1.3
-"""With less noise more detail is worth keeping, so a still's λ·σ is this times a frame's."""
+_FOR_STILL = (0.8, 1.3)
+"""A still's λ·σ is a frame's times a factor in this range, which rises with the frame's detail.
+Noise that is left in a still would pass for gain. Fitted on calcium movies and photographs."""
 _FOR_CHANGE = (1.0, 1.4)
 """A change is mostly noise, so its λ·σ stays near the 1 that levels noise. SURE would go lower on
 frames in which nothing happens, and erase what happens in others."""
@@ -147,15 +148,15 @@ def _own_share(scored: Sequence[_Scored], variances: Arrays) -> float:
     return share if share < _OWN else 1.0
 
 
-def _for_noise(model: Model, lam: Sequence[float], level: float, is_change: bool) -> Model:
-    """Return the model under another λ, for noise of `level` times the deviation."""
+def _for_noise(model: Model, level: float, is_change: bool) -> Model:
+    """Return the model for noise of `level` times the deviation."""
     regulariser = model.regulariser
     if isinstance(regulariser, Directional):
         guide = replace(regulariser.guide, slope=regulariser.guide.slope * level)
         # A change's values say nothing of the intensity.
         guide = replace(guide, intensity=(), variance=()) if is_change else guide
         regulariser = Directional(guide, regulariser.huber * level)
-    return replace(model, lam=tuple(lam), regulariser=regulariser)
+    return replace(model.stronger(level), regulariser=regulariser)
 
 
 def _in_its_variable(model: Model) -> Model:
@@ -189,11 +190,12 @@ def _least_risk(
         return None
     risk, own = Risk(frames, noise, variances, term), _own_share(scored, variances)
     apart = model.stronger(1 / settings.strength)
-    lams = np.array(apart.lam)
+    # This is λ·σ, which is 1 where the λ just levels the noise.
+    detail = min(apart.lam) / lam_range(model, sigma * noise.grain, risk.mean).start
+    change = _for_noise(apart, 1, is_change=True)
     if settings.lam is None:
-        usual = lam_range(model, sigma * noise.grain, risk.mean).start
-        lams = usual * np.clip(lams / usual, *_FOR_CHANGE)
-    change = _for_noise(apart, lams.tolist(), 1, is_change=True)
+        change = change.stronger(detail / float(np.clip(detail, *_FOR_CHANGE)))
+    for_still = float(np.clip(_FOR_STILL[0] * detail, *_FOR_STILL)) ** own
     linear = _in_its_variable(apart)
 
     pairs = [
@@ -206,8 +208,7 @@ def _least_risk(
     for length in scored[0].means:
         # A mean keeps this share of the noise's variance, and of the probe.
         kept = 1 - own + own / length
-        lams = np.array(apart.lam) * _MORE_DETAIL**own / sqrt(kept)
-        still = _for_noise(linear, lams.tolist(), sqrt(kept), is_change=False)
+        still = _for_noise(linear, sqrt(kept), is_change=False).stronger(1 / for_still)
         sharing = Sharing(length, still, sigmas, _curves(choice, model), sqrt(kept))
         results = [
             _shared(risk, replace(change, data_term=term), sharing, pair, each.means[length])
