@@ -4,5 +4,6 @@ output: stacks-restored
 dtype: float32 # Keeps the precision that averaging few photons gains.
 steps:
   - denoise:
-      noise: poisson
+      refit: true # Spots and dim cells keep their light, so that they can be measured.
+      temporal: false # Turn it on for a series of frames, as time-lapse.yaml does.
       color: separate # No structure leaks from one stain into another.

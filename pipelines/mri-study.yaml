@@ -7,3 +7,4 @@ steps:
       noise: rician # Also removes the floor under dim tissue. For magnitude images only.
       tv: tgv # Keeps the coil's smooth shading free of terraces.
       volume: true
+      refit: true # Thin and small structures keep their contrast.

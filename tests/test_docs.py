@@ -23,9 +23,11 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 def write_samples():
     planes = np.stack([noisy_camera(64, 64, seed) for seed in range(6)])
-    for folder in "stacks", "slices", "study", "scenes", "terrain":
+    for folder in "stacks", "movies", "slices", "study", "diffusion", "scenes", "terrain":
         Path(folder).mkdir()
     tifffile.imwrite("stacks/a.tif", planes[:2], imagej=True, metadata={"axes": "CYX"})
+    tifffile.imwrite("movies/a.tif", planes, imagej=True, metadata={"axes": "TYX"})
+    nibabel.Nifti1Image(planes.reshape(3, 2, 64, 64).T, np.eye(4)).to_filename("diffusion/a.nii")
     nibabel.Nifti1Image(planes.T, np.eye(4)).to_filename("study/a.nii")
     for number, plane in enumerate(planes):
         write_slice(f"patients/{number}.dcm", plane, 3 * number)
