@@ -140,6 +140,10 @@ class _Value:
     def fills(self, share: float) -> bool:
         return self.size > share * (self.size + self.strays)
 
+    def lies_on(self, other: "_Value") -> bool:
+        rims = [near(own, 1) & rest for own, rest in zip(self.areas, self.rest, strict=True)]
+        return 2 * _count(*map(np.logical_and, rims, other.same)) > _count(*rims)
+
     @cached_property
     def rim(self) -> np.ndarray:
         """Give the size of each step out of an area in one row, and of the next step in another."""
@@ -259,7 +263,7 @@ def _kind_of(each: _Value, is_joint: bool) -> _Kind | None:
 
 
 def _candidates(channel: _Channel, flats: list[np.ndarray], is_rough: bool) -> list[float]:
-    """List the flat values that may be fills: the ends of the range, and the commonest."""
+    """List the flat values that may be fills, the commonest first."""
     values, counts = _histogram(channel.planes, flats)
     at_ends = np.isin(values, channel.histogram[0][[0, -1]]) | (values == -1)
     common = np.isin(np.arange(len(values)), np.argsort(-counts, kind="stable")[:_MOST_VALUES])
@@ -268,7 +272,8 @@ def _candidates(channel: _Channel, flats: list[np.ndarray], is_rough: bool) -> l
     others = np.where(at_ends, terraces, _OVER_TERRACES * (terraces - counts))
     by_chance = 0 if is_rough else others + _FEWEST_FLAT
     at_limits = np.isin(values, channel.limits) | (at_ends & (np.abs(values) <= 1))
-    return list(values[((at_ends | common) & (counts > by_chance)) | at_limits].tolist())
+    chosen = ((at_ends | common) & (counts > by_chance)) | at_limits
+    return [float(each) for each in values[chosen][np.argsort(-counts[chosen], kind="stable")]]
 
 
 def find_fill(windows: Windows, channel: int, is_joint: bool) -> Fill | None:
@@ -284,15 +289,16 @@ def find_fill(windows: Windows, channel: int, is_joint: bool) -> Fill | None:
         return Fill()
     if len(own.histogram[0]) < 2:
         return None
-    fill = Fill()
+    fill, found = Fill(), list[_Value]()
     for value in _candidates(own, flats, is_rough):
-        match _kind_of(each := _Value(own, value), is_joint):
-            case "mark":
-                fill = replace(fill, marks=(*fill.marks, each.codes or (value, value)))
-            case "areas":
-                fill = replace(fill, values=(*fill.values, value))
-            case "saturated":
-                fill = replace(fill, saturated=(*fill.saturated, value))
-            case None:
-                is_rough = False
+        kind = _kind_of(each := _Value(own, value), is_joint)
+        if kind == "saturated":
+            fill = replace(fill, saturated=(*fill.saturated, value))
+        # The ink on a data bar says nothing of lone pixels in the picture.
+        elif kind == "mark" and not any(map(each.lies_on, found)):
+            fill = replace(fill, marks=(*fill.marks, each.codes or (value, value)))
+        elif kind:
+            fill = replace(fill, values=(*fill.values, value))
+        found += [each] if kind else []
+        is_rough &= kind is not None
     return fill if is_rough else replace(fill, doubted=own.expected)
