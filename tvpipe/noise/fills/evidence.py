@@ -1,4 +1,7 @@
-"""Decide which values of a sample are no measurement, by their areas and what lies around them."""
+"""Decide which values of a sample are no measurement, by their areas and what lies around them.
+
+The fill set is `filled` and `unfilled` in tests/noise/test_fills.py.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -145,6 +148,15 @@ class _Value:
         return 2 * _count(*map(np.logical_and, rims, other.same)) > _count(*rims)
 
     @cached_property
+    def rim_length(self) -> int:
+        """Count the steps between an area and the other known pixels."""
+        length = 0
+        for pair in zip(self.areas, self.rest, strict=True):
+            for own, rest in pair, [each.swapaxes(1, 2) for each in pair]:
+                length += _count(own[..., 1:] & rest[..., :-1], own[..., :-1] & rest[..., 1:])
+        return length
+
+    @cached_property
     def rim(self) -> np.ndarray:
         """Give the size of each step out of an area in one row, and of the next step in another."""
         found = []
@@ -166,7 +178,7 @@ class _Value:
             lone = (known & ~same & near(inside, 1))[:, 1:-1, 1:-1]
             lone &= same[:, 1:-1, 2:] & same[:, 1:-1, :-2] & same[:, 2:, 1:-1] & same[:, :-2, 1:-1]
             specks += _count(lone)
-        return specks <= _SPECKS_BY_RIM * self.rim.shape[1] + _SPECKS_WITHIN * self.size
+        return specks <= _SPECKS_BY_RIM * self.rim_length + _SPECKS_WITHIN * self.size
 
     @cached_property
     def step(self) -> float:
@@ -207,7 +219,7 @@ class _Value:
     @property
     def thickness(self) -> float:
         """Return the areas' pixels for each step out of them. A disc has 0.4 of its radius."""
-        return float(self.size / max(self.rim.shape[1], 1))
+        return self.size / max(self.rim_length, 1)
 
     @cached_property
     def codes(self) -> Range | None:
@@ -217,7 +229,7 @@ class _Value:
         if channel.level != 1:
             return None
         if -_CODES <= values[0] <= value < 0:
-            low, high = -_CODES, -1.0
+            low, high = -float(_CODES), -1.0
         elif not channel.between(value, _CODES, _CLIFF):
             low, high = value - _CODES, value + _CODES
         else:

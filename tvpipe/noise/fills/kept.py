@@ -46,8 +46,8 @@ def _add_areas(kept: np.ndarray, planes: np.ndarray, seeds: np.ndarray) -> None:
         distinct, starts = np.unique(values[order], return_index=True)
         firsts, lasts = (end.reduceat(places[order], starts) for end in (np.minimum, np.maximum))
         for value, first, last in zip(distinct, firsts, lasts, strict=True):
-            box = (z, *map(slice, np.maximum(first - REACH, 0), last + REACH + 1))
-            kept[box] |= areas(planes[box] == value)
+            rows, columns = map(slice, np.maximum(first - REACH, 0), last + REACH + 1)
+            kept[z, rows, columns] |= areas(planes[z, rows, columns] == value)
 
 
 def without_fills(window: Window, fills: Mapping[int, Fill]) -> tuple[Window, np.ndarray | None]:
