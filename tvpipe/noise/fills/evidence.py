@@ -40,9 +40,9 @@ _SOFT_STEPS = 3
 """A rim is soft if the area lies within this many of the steps beyond. Fitted on the fill set."""
 _WHITE_GRAIN = 2
 """White noise turns once in 1.5 steps. Above this, neighbours are too alike for chance's law."""
-_GRAINS_THICK = {True: 0.45, False: 1.5}
+_GRAINS_THICK = {True: 0.45, False: 3}
 """A soft area is thicker than this many grains. Less will do at the top, where a wrong guess hides
-nothing from the solver. Fitted on the fill set."""
+nothing from the solver. Fitted on the fill set, and on black clipping in the camera pairs."""
 
 _CLEAR, _BAND = 2, 6
 """By design, surroundings begin beyond an edge's blur, and are as wide as a JPEG block's half."""
