@@ -1,4 +1,7 @@
-"""Decide which values of a sample are no measurement, by their areas and what lies around them."""
+"""Decide which values of a sample are no measurement, by their areas and what lies around them.
+
+The fill set is `filled` and `unfilled` in tests/noise/test_fills.py.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -37,9 +40,9 @@ _SOFT_STEPS = 3
 """A rim is soft if the area lies within this many of the steps beyond. Fitted on the fill set."""
 _WHITE_GRAIN = 2
 """White noise turns once in 1.5 steps. Above this, neighbours are too alike for chance's law."""
-_GRAINS_THICK = {True: 0.45, False: 1.5}
+_GRAINS_THICK = {True: 0.45, False: 3}
 """A soft area is thicker than this many grains. Less will do at the top, where a wrong guess hides
-nothing from the solver. Fitted on the fill set."""
+nothing from the solver. Fitted on the fill set, and on black clipping in the camera pairs."""
 
 _CLEAR, _BAND = 2, 6
 """By design, surroundings begin beyond an edge's blur, and are as wide as a JPEG block's half."""
@@ -140,6 +143,19 @@ class _Value:
     def fills(self, share: float) -> bool:
         return self.size > share * (self.size + self.strays)
 
+    def lies_on(self, other: "_Value") -> bool:
+        rims = [near(own, 1) & rest for own, rest in zip(self.areas, self.rest, strict=True)]
+        return 2 * _count(*map(np.logical_and, rims, other.same)) > _count(*rims)
+
+    @cached_property
+    def rim_length(self) -> int:
+        """Count the steps between an area and the other known pixels."""
+        length = 0
+        for pair in zip(self.areas, self.rest, strict=True):
+            for own, rest in pair, [each.swapaxes(1, 2) for each in pair]:
+                length += _count(own[..., 1:] & rest[..., :-1], own[..., :-1] & rest[..., 1:])
+        return length
+
     @cached_property
     def rim(self) -> np.ndarray:
         """Give the size of each step out of an area in one row, and of the next step in another."""
@@ -162,7 +178,7 @@ class _Value:
             lone = (known & ~same & near(inside, 1))[:, 1:-1, 1:-1]
             lone &= same[:, 1:-1, 2:] & same[:, 1:-1, :-2] & same[:, 2:, 1:-1] & same[:, :-2, 1:-1]
             specks += _count(lone)
-        return specks <= _SPECKS_BY_RIM * self.rim.shape[1] + _SPECKS_WITHIN * self.size
+        return specks <= _SPECKS_BY_RIM * self.rim_length + _SPECKS_WITHIN * self.size
 
     @cached_property
     def step(self) -> float:
@@ -203,7 +219,7 @@ class _Value:
     @property
     def thickness(self) -> float:
         """Return the areas' pixels for each step out of them. A disc has 0.4 of its radius."""
-        return float(self.size / max(self.rim.shape[1], 1))
+        return self.size / max(self.rim_length, 1)
 
     @cached_property
     def codes(self) -> Range | None:
@@ -213,7 +229,7 @@ class _Value:
         if channel.level != 1:
             return None
         if -_CODES <= values[0] <= value < 0:
-            low, high = -_CODES, -1.0
+            low, high = -float(_CODES), -1.0
         elif not channel.between(value, _CODES, _CLIFF):
             low, high = value - _CODES, value + _CODES
         else:
@@ -259,7 +275,7 @@ def _kind_of(each: _Value, is_joint: bool) -> _Kind | None:
 
 
 def _candidates(channel: _Channel, flats: list[np.ndarray], is_rough: bool) -> list[float]:
-    """List the flat values that may be fills: the ends of the range, and the commonest."""
+    """List the flat values that may be fills, the commonest first."""
     values, counts = _histogram(channel.planes, flats)
     at_ends = np.isin(values, channel.histogram[0][[0, -1]]) | (values == -1)
     common = np.isin(np.arange(len(values)), np.argsort(-counts, kind="stable")[:_MOST_VALUES])
@@ -268,7 +284,8 @@ def _candidates(channel: _Channel, flats: list[np.ndarray], is_rough: bool) -> l
     others = np.where(at_ends, terraces, _OVER_TERRACES * (terraces - counts))
     by_chance = 0 if is_rough else others + _FEWEST_FLAT
     at_limits = np.isin(values, channel.limits) | (at_ends & (np.abs(values) <= 1))
-    return list(values[((at_ends | common) & (counts > by_chance)) | at_limits].tolist())
+    chosen = ((at_ends | common) & (counts > by_chance)) | at_limits
+    return [float(each) for each in values[chosen][np.argsort(-counts[chosen], kind="stable")]]
 
 
 def find_fill(windows: Windows, channel: int, is_joint: bool) -> Fill | None:
@@ -284,15 +301,16 @@ def find_fill(windows: Windows, channel: int, is_joint: bool) -> Fill | None:
         return Fill()
     if len(own.histogram[0]) < 2:
         return None
-    fill = Fill()
+    fill, found = Fill(), list[_Value]()
     for value in _candidates(own, flats, is_rough):
-        match _kind_of(each := _Value(own, value), is_joint):
-            case "mark":
-                fill = replace(fill, marks=(*fill.marks, each.codes or (value, value)))
-            case "areas":
-                fill = replace(fill, values=(*fill.values, value))
-            case "saturated":
-                fill = replace(fill, saturated=(*fill.saturated, value))
-            case None:
-                is_rough = False
+        kind = _kind_of(each := _Value(own, value), is_joint)
+        if kind == "saturated":
+            fill = replace(fill, saturated=(*fill.saturated, value))
+        # The ink on a data bar says nothing of lone pixels in the picture.
+        elif kind == "mark" and not any(map(each.lies_on, found)):
+            fill = replace(fill, marks=(*fill.marks, each.codes or (value, value)))
+        elif kind:
+            fill = replace(fill, values=(*fill.values, value))
+        found += [each] if kind else []
+        is_rough &= kind is not None
     return fill if is_rough else replace(fill, doubted=own.expected)
