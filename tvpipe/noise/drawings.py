@@ -115,7 +115,9 @@ def _cling_or_jump(met: np.ndarray, between: np.ndarray) -> bool:
     borders *= np.outer(clings, clings)
     shuffled = np.outer(borders.sum(axis=1), borders.sum(axis=1)) * (1 - np.eye(len(met)))
     far = skipped * shuffled.sum() > np.sum(skipped * shuffled)
-    return bool(borders[far].sum() * shuffled.sum() > _FAR * shuffled[far].sum() * borders.sum() > 0)
+    return bool(
+        borders[far].sum() * shuffled.sum() > _FAR * shuffled[far].sum() * borders.sum() > 0
+    )
 
 
 def _close_a_ring(met: np.ndarray, between: np.ndarray) -> bool:
