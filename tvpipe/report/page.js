@@ -4,7 +4,12 @@ const PAGE = 100;
 const MOST_LISTED = 10;
 const UNUSUAL = 1.5;
 const CHANNEL_COLOURS = ["#c9372c", "#1a7f37", "#0b5cad", "#8250df", "#a85d00"];
-const STATES = ["failed", "unusual", "warning", "done"];
+const STATES = ["failed", "oversmoothed", "unusual", "warning", "done"];
+const OVERSMOOTHED = "What was taken holds picture, and not only noise: see the residual. Smooth it less, or leave it out if it is clean or holds class codes";
+const MEANINGS = {
+  change: "the RMS of what was taken, over the input's standard deviation",
+  structure: "the part of the change that the input's noise does not explain",
+};
 const rows = data.rows.sort((a, b) => (a.name < b.name ? -1 : 1));
 const ratios = rows.map((row) => row.assumed).filter(Boolean).sort((a, b) => a - b);
 const usual = ratios.length > 2 && ratios[ratios.length >> 1];
@@ -17,15 +22,17 @@ function oddity({ assumed }) {
 }
 
 for (const row of rows) {
-  row.notes = [row.error, oddity(row), ...row.warnings].filter(Boolean);
-  row.state = row.status === "failed" ? "failed" : oddity(row) ? "unusual" : row.warnings.length ? "warning" : "done";
+  const isOversmoothed = row.structure >= data.notable;
+  row.notes = [row.error, isOversmoothed && OVERSMOOTHED, oddity(row), ...row.warnings].filter(Boolean);
+  const holds = { failed: row.status === "failed", oversmoothed: isOversmoothed, unusual: oddity(row), warning: row.warnings.length, done: true };
+  row.state = STATES.find((state) => holds[state]);
   row.size = row.shape && row.shape.join("×");
   row.text = [row.name, row.noise, ...row.notes, ...row.kinds].join(" ").toLowerCase();
 }
 const COLUMNS = [
   ["name", "Image"], ["state", "Status"], ["size", "Shape"], ["noise", "Noise"], ["sigma", "σ"], ["lam", "λ"],
-  ["error_bound", "Error bound"], ["residual_rms", "Residual RMS"], ["change", "Change"], ["assumed", "Assumed over own noise"],
-  ["psnr", "PSNR"], ["seconds", "Seconds"],
+  ["error_bound", "Error bound"], ["residual_rms", "Residual RMS"], ["change", "Change"], ["structure", "Picture taken"],
+  ["assumed", "Assumed over own noise"], ["psnr", "PSNR"], ["seconds", "Seconds"],
 ].filter(([key]) => rows.some((row) => (row[key] ?? null) !== null));
 const view = { column: "state", direction: 1, page: 0, rows, selected: null };
 const viewer = new Viewer(byId("viewer"));
@@ -39,9 +46,10 @@ function refresh() {
   const [text, state] = [byId("filter").value.toLowerCase(), byId("show").value];
   const has = (row) => !state || row.state === state || (state === "warning" && row.warnings.length);
   view.rows = rows.filter((row) => row.text.includes(text) && has(row));
+  const harm = (row) => (row.state === "oversmoothed" ? row.structure : row.change || 0);
   view.rows.sort((first, second) => {
     const [a, b] = [sortValue(first), sortValue(second)];
-    return (a === null) - (b === null) || (a < b ? -1 : a > b ? 1 : 0) * view.direction || (second.change || 0) - (first.change || 0);
+    return (a === null) - (b === null) || (a < b ? -1 : a > b ? 1 : 0) * view.direction || harm(second) - harm(first);
   });
   showPage(0);
 }
@@ -60,6 +68,7 @@ function addCard(row) {
   add(card, "span", row.name, "name");
   const change = typeof row.change === "number" ? `, change ${number(+row.change.toPrecision(2))}` : "";
   add(card, "span", row.state + change, row.state);
+  if (change) card.title += `\nChange is ${MEANINGS.change}`;
   return card;
 }
 
@@ -112,11 +121,16 @@ function select(row, reveal) {
 
 async function showDetails(key, image) {
   if (key !== view.selected.key) return;
+  const explained = (name) => view.selected[name] && `${number(view.selected[name])} (${MEANINGS[name]})`;
+  const kept = ({ channel, value, pixels }) => `${pixels.toLocaleString("en")} pixels of ${value} in channel ${channel}`;
   byId("image-facts").textContent = factsText({
     input: image.source, result: image.output, type: `${image.dtype} (${image.axes})`, shown: image.scene?.plane,
     colour: image.color, regulariser: image.tv, σ: image.sigma, λ: image.lam, iterations: image.iterations,
     SSIM: number(image.ssim), noise: image.noise_kind, "pixels repaired": image.repaired,
-    "largest change": image.largest_change_at && `${number(image.largest_change)} at (${image.largest_change_at.join(", ")})`,
+    refit: image.refit && "contrast was given back", "frames shared": image.shared_frames,
+    "kept as they are": image.unmeasured?.map(kept).join(", "),
+    change: explained("change"), "picture taken": explained("structure"),
+    "largest change of a pixel": image.largest_change_at && `${number(image.largest_change)} at (${image.largest_change_at.join(", ")})`,
     note: image.note,
   });
   if (image.scene) await viewer.show(image.scene, image.scene.views, image.largest_change || 0);
@@ -151,12 +165,12 @@ function linkTo(item, text, state, filter) {
 function showTrouble() {
   const failed = rows.filter((row) => row.state === "failed");
   const warned = rows.filter((row) => row.warnings.length && row.state !== "failed");
-  const unusual = rows.filter((row) => row.state === "unusual").length;
+  const [oversmoothed, unusual] = ["oversmoothed", "unusual"].map((state) => rows.filter((row) => row.state === state).length);
   const pending = data.pending ? `, ${data.pending} not finished yet` : "";
   byId("title").textContent = document.title = `tvpipe report: ${data.folder}`;
-  const doubts = [warned.length && `${warned.length} with warnings`, unusual && `${unusual} unusual`].filter(Boolean).join(", ");
+  const doubts = [oversmoothed && `${oversmoothed} oversmoothed`, warned.length && `${warned.length} with warnings`, unusual && `${unusual} unusual`].filter(Boolean).join(", ");
   byId("verdict").textContent = `${rows.length - failed.length} done${doubts && ` (${doubts})`}, ${failed.length} failed${pending}`;
-  byId("verdict").className = failed.length ? "failed" : doubts || pending ? "warning" : "done";
+  byId("verdict").className = failed.length ? "failed" : oversmoothed ? "oversmoothed" : doubts || pending ? "warning" : "done";
 
   const [failures, warnings] = ["failures", "warnings"].map((id) => byId(id).querySelector("ul"));
   for (const row of failed.slice(0, MOST_LISTED)) add(failures, "li", row.error);
@@ -182,8 +196,11 @@ function plotCollection(id, key, yLabel) {
 }
 
 for (const [key, label] of COLUMNS) {
-  add(add(byId("head"), "th"), "button", label).onclick = () => sortBy(key, view.column === key ? -view.direction : undefined);
-  add(byId("order"), "option", key === "state" ? "Suspect first" : label).value = key;
+  const title = MEANINGS[key] ? `${label} is ${MEANINGS[key]}.` : "";
+  const onclick = () => sortBy(key, view.column === key ? -view.direction : undefined);
+  Object.assign(add(add(byId("head"), "th"), "button", label), { title, onclick });
+  Object.assign(add(byId("order"), "option", key === "state" ? "Suspect first" : label), { title, value: key });
+  if (title) byId("legend").append(` ${title}`);
 }
 for (const state of STATES) if (rows.some((row) => row.state === state || (state === "warning" && row.warnings.length))) add(byId("show"), "option", state);
 byId("filter").oninput = byId("show").onchange = refresh;

@@ -19,6 +19,7 @@ from tvpipe.outputs import FileLedger, History, OutputFolder, Record, read_recor
 from tvpipe.readers import ImageFile
 from tvpipe.report.html import check_place, script_json, write_page
 from tvpipe.report.pictures import Pictures
+from tvpipe.report.structure import NOTABLE, structure
 from tvpipe.settings import Site
 from tvpipe.steps import STEPS
 from tvpipe.storage import Location, usable_cores
@@ -26,13 +27,15 @@ from tvpipe.tiles import Review
 
 _MOST_EMBEDDED = 16
 """Up to this many images, the page is one file that can be mailed."""
-_LAYOUT = 3
+_LAYOUT = 4
 """This is the version of the files of details. Those of another are made again."""
-_ASSET = re.compile(r"([0-9a-f]{20})(?:\.js|_([\d.e+-]*)\.jpg)")
-"""A thumbnail's name holds the figure by which it ranks, so that a listing gives them all."""
+_ASSET = re.compile(r"([0-9a-f]{20})(?:\.js|_([\d.e+_-]*)\.jpg)")
+"""A thumbnail's name holds the figures by which it ranks, so that a listing gives them all."""
+_FIGURES = ("assumed", "structure")
 _DETAILS = (
     *("source", "output", "axes", "dtype", "color", "tv", "lam", "sigma", "iterations", "ssim"),
     *("tuning", "noise_curve", "noise_kind", "repaired", "largest_change", "largest_change_at"),
+    *("refit", "shared_frames", "unmeasured"),
 )
 _COLUMNS = (
     *("status", "error", "warnings", "shape", "noise", "error_bound", "residual_rms", "change"),
@@ -75,7 +78,7 @@ def _review(folder: OutputFolder, record: Record, source: Source) -> Review | No
 class _Details(NamedTuple):
     facts: dict[str, Any]
     thumbnail: bytes = b""
-    assumed: float | None = None
+    figures: tuple[float | None, ...] = (None,) * len(_FIGURES)
 
 
 def _details(folder: OutputFolder, shown: _Shown) -> _Details:
@@ -92,7 +95,8 @@ def _details(folder: OutputFolder, shown: _Shown) -> _Details:
         result = ImageFile(first, shown.key, role="result", members=tuple(f.path for f in others))
         pictures = Pictures(record, source, result, _review(folder, record, source))
         facts["scene"] = pictures.scene()
-        return _Details(facts, pictures.thumbnail(), pictures.assumed())
+        figures = pictures.assumed(), structure(record, source, result)
+        return _Details(facts, pictures.thumbnail(), figures)
     except (TvpipeError, OSError) as error:
         return _Details(facts | {"note": f"No crops: {describe(error, shown.found.location)}"})
 
@@ -113,9 +117,9 @@ def _row(record: Record, key: str | None) -> dict[str, Any]:
 
 def _write_details(folder: OutputFolder, assets: Location, shown: _Shown) -> list[str]:
     """Return the names of the files. The script comes last, and says that all are there."""
-    facts, thumbnail, assumed = _details(folder, shown)
-    figure = "" if assumed is None else f"{assumed:.3g}"
-    files = {f"{shown.key}_{figure}.jpg": thumbnail} if thumbnail else {}
+    facts, thumbnail, figures = _details(folder, shown)
+    parts = [shown.key, *("" if each is None else f"{each:.3g}" for each in figures)]
+    files = {f"{'_'.join(parts)}.jpg": thumbnail} if thumbnail else {}
     script = f"showDetails({script_json(shown.key)},{script_json(facts)})"
     files[f"{shown.key}.js"] = script.encode()
     for name, content in files.items():
@@ -126,7 +130,8 @@ def _write_details(folder: OutputFolder, assets: Location, shown: _Shown) -> lis
 def _embed(folder: OutputFolder, shown: list[_Shown], rows: dict[str, Any]) -> dict[str, Any]:
     embedded = {}
     for each in shown:
-        embedded[each.key], thumbnail, rows[each.key]["assumed"] = _details(folder, each)
+        embedded[each.key], thumbnail, figures = _details(folder, each)
+        rows[each.key].update(zip(_FIGURES, figures, strict=True))
         if thumbnail:
             data = base64.b64encode(thumbnail).decode()
             rows[each.key]["thumbnail"] = f"data:image/jpeg;base64,{data}"
@@ -156,8 +161,9 @@ def write_report(folder: OutputFolder, site: Site) -> Location:
             (assets / match[0]).remove()
         elif match[2] is not None:
             wanted[match[1]]["thumbnail"] = f"report_files/{match[0]}"
-            wanted[match[1]]["assumed"] = float(match[2]) if match[2] else None
+            figures = (float(each) if each else None for each in match[2].split("_"))
+            wanted[match[1]].update(zip(_FIGURES, figures, strict=False))
     pending = status["pending"] + status["running"]
     data = {"folder": folder.root.name, "pending": pending, "rows": rows, "details": embedded}
-    write_page(page, "page.html", data)
+    write_page(page, "page.html", data | {"notable": NOTABLE})
     return page

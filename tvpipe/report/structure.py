@@ -1,0 +1,116 @@
+"""Measure how much picture was taken: the part of the residual that the input's noise cannot be.
+
+Its shape alone does not tell, since the noise of cameras and scanners is correlated too, and what
+is taken from scattered codes looks white.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from math import sqrt
+
+import numpy as np
+
+from tvpipe.image import Source
+from tvpipe.noise import GroupNoise, Measurement, measure_noise
+from tvpipe.noise.sampling import Sample, SampledImage, Survey, Window, draw, mean_over
+from tvpipe.outputs import Record
+from tvpipe.tiles import read_window
+
+NOTABLE = 0.07
+"""Lost picture of this part of the input's deviation is plain to see. Fitted on the noise set."""
+_MARGIN = 3
+"""A residual of noise has at most this many times the variance that is measured.
+Fitted on the noise set."""
+_DOUBT = 0.22
+"""Grain that may be noise or texture counts as noise up to this part of the input's deviation.
+Fitted on the noise set."""
+_PIXELS = 150_000
+"""These give a variance to about 1%."""
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    record: Record
+    source: Source
+    result: Source
+
+    @cached_property
+    def _sample(self) -> Sample:
+        image = SampledImage(partial(read_window, self.source, None), self.source.info.shape)
+        return draw(image, Survey(pixels=_PIXELS))
+
+    def _after(self, window: Window) -> np.ndarray:
+        starts = zip(window.corner, (1, *window.pixels.shape[1:]), strict=True)
+        t, *rest = (slice(start, start + length) for start, length in starts)
+        return self.result.read((t, self.result.info.whole[1], *rest))[0]
+
+    @cached_property
+    def _afters(self) -> list[np.ndarray]:
+        return [*map(self._after, self._sample.windows)]
+
+    def measure(self, survey: Survey) -> Measurement:
+        info = self.source.info
+        return measure_noise(self._sample, info, replace(survey, joint=info.rgb))
+
+    def _stated(self, index: int) -> float:
+        """Give σ if it was measured elsewhere, or if a floor of that size went with the noise."""
+        steps, sigmas = self.record["settings"]["steps"], self.record["sigma"] or ()
+        is_elsewhere = any(step["denoise"].get("noise_from") for step in steps)
+        is_known = (is_elsewhere or self.record["noise"] == "rician") and index < len(sigmas)
+        return (sigmas[index] or 0) if is_known else 0
+
+    def _lost(self, measured: Measurement, group: GroupNoise, channel: int, sigma: float) -> float:
+        if (impulses := measured.noise.impulses.get(channel)) and impulses.random_valued:
+            return 0
+        index = self.source.info.colour_channels.index(channel)
+        own = self.result.info.colour_channels[index]
+        windows, repaired = (
+            [window.select([channel]) for window in sample.windows]
+            for sample in (measured.sample, measured.repaired)
+        )
+        values = [window.pixels.astype(float) for window in repaired]
+        # An impulse is no loss, whether it was repaired or kept.
+        taken = [
+            np.nan_to_num(np.fmin(abs(window.pixels - u), abs(filled - u)), posinf=0)
+            for window, filled, after in zip(windows, values, self._afters, strict=True)
+            for u in [after[own].astype(float)]
+        ]
+        mean = mean_over(windows, values)
+        if not (variance := mean_over(windows, [(each - mean) ** 2 for each in values])):
+            return 0
+        power = mean_over(windows, [each**2 for each in taken]) / variance
+        if group.drawing == "classes":
+            # A code that moves at all is lost, however near the next one lies.
+            return max(sqrt(power), mean_over(windows, [each > 0 for each in taken]))
+        noise = _MARGIN * max(sigma, self._stated(index)) ** 2 / variance
+        doubt = _DOUBT**2 if group.model and group.model.left else 0
+        return sqrt(max(power - noise - doubt, 0))
+
+    def lost(self, measured: Measurement, groups: list[GroupNoise]) -> float:
+        sigmas = measured.sigmas()
+        with np.errstate(invalid="ignore", over="ignore"):
+            found = [
+                self._lost(measured, g, c, sigmas.get(c, 0)) for g in groups for c in g.channels
+            ]
+        return max(filter(np.isfinite, found), default=0)
+
+
+def structure(record: Record, source: Source, result: Source) -> float | None:
+    """Give the RMS of the picture taken over the input's deviation, for the worst channel.
+
+    Only denoising is judged, since other steps are meant to change the picture.
+    """
+    is_denoised = all(set(step) == {"denoise"} for step in record["settings"]["steps"])
+    if not is_denoised or len(source.info.colour_channels) != len(result.info.colour_channels):
+        return None
+    if not record["residual_rms"]:
+        return 0
+    comparison = _Comparison(record, source, result)
+    # White noise is quick to measure, and explains most residuals.
+    quick = comparison.measure(Survey(white=True, impulses="absent"))
+    if (lost := comparison.lost(quick, quick.noise.groups)) < NOTABLE:
+        return lost
+    survey = Survey(drawings=False, impulses="expected" if record["repaired"] else "possible")
+    full = comparison.measure(survey)
+    classes = [group for group in quick.noise.groups if group.drawing == "classes"]
+    return max(comparison.lost(quick, classes), comparison.lost(full, full.noise.groups))
