@@ -92,8 +92,9 @@ class Trials:
 
     def _reaching(self, strengths: Collection[float]) -> list[Variation]:
         switches = sorted(self._switches - set(self._fixed), reverse=True)
-        plain = _variations_of(self._settings, self._fixed, strengths)
-        return [*plain, *_modes_of(self._settings, switches)]
+        found = list(_variations_of(self._settings, self._fixed, strengths))
+        after = 1 + next(number for number, each in enumerate(found) if not each.flags)
+        return [*found[:after], *_modes_of(self._settings, switches), *found[after:]]
 
     def widen(self) -> bool:
         # A step halfway there shows what is lost on the way.
