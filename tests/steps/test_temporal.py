@@ -105,6 +105,12 @@ def test_bleaching_and_flicker_keep_each_frames_light():
     assert rms(shared.image - truth) < 0.7 * rms(apart.image - truth)
 
 
+def test_a_photomultipliers_few_photons_are_averaged():
+    random, truth = np.random.default_rng(0), np.repeat(SCENE[None] / 200, 24, 0)
+    f = random.gamma(2 * random.poisson(truth) + 1e-9, 1 / 2) + random.normal(0, 0.05, truth.shape)
+    assert rms(tvpipe.denoise(f, temporal=True).image - truth) < 0.2 * rms(f - truth)
+
+
 def test_noise_that_all_frames_share_is_still_removed():
     pattern = np.random.default_rng(5).gamma(4, 1 / 4, SCENE.shape)
     f = (SCENE + 20) * pattern * add_noise(np.ones((12, 1, 1)) + 0 * SCENE, 0.02)

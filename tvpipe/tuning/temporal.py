@@ -36,6 +36,8 @@ _FOR_CHANGE = (1.0, 1.4)
 frames in which nothing happens, and erase what happens in others."""
 _OWN = 0.75
 """Frames that differ by this share of the noise's variance have no noise in common."""
+_STARVED = 0.5
+"""A photon of this many σ makes fewer than four a pixel."""
 _EVEN = 1.5
 """A variance that spans less than this factor gains under 1% from a map."""
 
@@ -171,7 +173,16 @@ def _curves(choice: Choice, model: Model) -> tuple[NoiseCurve, ...]:
     curves = tuple(choice.curves[c] for c in model.channels if c in choice.curves)
     is_uneven = any(max(each.variance) > _EVEN * min(each.variance) for each in curves)
     can_weigh = model.method.solver != "chambolle" and not model.data_term.changes_variable
-    return curves if is_uneven and can_weigh else ()
+    # Where few photons fall, one of them must not pass for a change.
+    return tuple(each.raised(each.gain**2) for each in curves if is_uneven and can_weigh)
+
+
+def _as_photons(noise: NoiseModel, sigma: float) -> NoiseModel:
+    """SURE's small probe takes the skew of few photons for signal, and that of counts does not."""
+    is_starved = all(each.gain > _STARVED * sigma for each in noise.curves)
+    if noise.photons or noise.spectrum is not None or not is_starved:
+        return noise
+    return replace(noise, curves=[each.as_counts() for each in noise.curves])
 
 
 def _least_risk(
@@ -188,7 +199,10 @@ def _least_risk(
     sigma = sqrt(float(np.mean(np.square(sigmas))))
     if not (sigma and any(each.any() for each in variances)):
         return None
-    risk, own = Risk(frames, noise, variances, term), _own_share(scored, variances)
+    risk, own = (
+        Risk(frames, _as_photons(noise, sigma), variances, term),
+        _own_share(scored, variances),
+    )
     apart = model.stronger(1 / settings.strength)
     # This is λ·σ, which is 1 where the λ just levels the noise.
     detail = min(apart.lam) / lam_range(model, sigma * noise.grain, risk.mean).start

@@ -52,15 +52,19 @@ def _add_areas(kept: np.ndarray, planes: np.ndarray, seeds: np.ndarray) -> None:
 
 def without_fills(window: Window, fills: Mapping[int, Fill]) -> tuple[Window, np.ndarray | None]:
     """Return the window with its fills missing, and the pixels to keep, if there are any."""
+    if not fills:
+        return window, None
     shape = window.pixels.shape
-    missing = np.zeros(shape, bool) if window.missing is None else window.missing
-    kept = np.zeros(shape, bool)
+    # Whoever gives a pixel no weight wants it filled in.
+    unknown, kept = window.unknown, np.zeros(shape, bool)
+    known = np.ones(shape, bool) if unknown is None else ~unknown
     for channel, fill in fills.items():
-        kept[channel] = fill.find(window.pixels[channel], ~missing[channel])
+        kept[channel] = fill.find(window.pixels[channel], known[channel])
     if not kept.any():
         return window, None
     hidden = kept.copy()
     for channel, fill in fills.items():
         for value in fill.saturated:
             hidden[channel] &= window.pixels[channel] != np.float64(value)
-    return replace(window, missing=missing | hidden) if hidden.any() else window, kept
+    missing = hidden if window.missing is None else hidden | window.missing
+    return replace(window, missing=missing) if hidden.any() else window, kept

@@ -86,6 +86,21 @@ class NoiseCurve:
         place = (intensity - first) * ((_TABLE - 1) / (last - first or 1)) + 0.5
         return table.take(np.clip(place, 0, _TABLE - 1, out=place).astype(np.uint8))
 
+    @property
+    def gain(self) -> float:
+        """Return the variance that one unit of light adds, which is the size of a photon."""
+        is_sloped = self.intensity[-1] > self.intensity[0]
+        return max(float(np.polyfit(self.intensity, self.variance, 1)[0]), 0) if is_sloped else 0
+
+    def as_counts(self) -> "NoiseCurve":
+        """Return the curve of photons that would have this variance. `gain` must not be 0."""
+        gain, top = self.gain, self.intensity[-1]
+        dark = float(np.mean(self.intensity) - np.mean(self.variance) / gain)
+        return NoiseCurve((dark, top), (0.0, gain * (top - dark)), photon=gain)
+
+    def raised(self, by: float) -> "NoiseCurve":
+        return replace(self, variance=tuple(by + value for value in self.variance))
+
     def scaled(self, factor: float) -> "NoiseCurve":
         return replace(self, variance=tuple(factor * value for value in self.variance))
 

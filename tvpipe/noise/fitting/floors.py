@@ -120,7 +120,10 @@ class Floors:
 
     def cut_at(self, plateau: float) -> np.ndarray:
         """Lower each band as a whole to a plateau, so that a grain keeps its direction."""
-        rings = np.einsum("b,bij->ij", self.bands, BANDS)
+        # A picture's density falls. Noise that rises to the last octave, as in CT, is not cut.
+        is_rising = self.bands[1:].argmax() >= len(BANDS) - 4
+        bands = np.minimum.accumulate(self.bands) if is_rising else self.bands
+        rings = np.einsum("b,bij->ij", bands, BANDS)
         rings[RADIUS <= SHADING] = self.density[RADIUS <= SHADING]
         return np.asarray(self.density * np.minimum(plateau / rings, 1))
 
