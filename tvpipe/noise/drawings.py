@@ -1,4 +1,7 @@
-"""Recognise images whose values are drawn or assigned, and not measured: they have no noise."""
+"""Recognise images whose values are drawn or assigned, and not measured: they have no noise.
+
+The code set is flow directions and speckled land cover, beside noisy pictures of few levels.
+"""
 
 import numpy as np
 
@@ -35,8 +38,8 @@ _MOST_DIRECTIONS = 20
 _SURE = 3
 """Chance moves a count by this many standard errors once in 700 times."""
 _APART = 0.75
-"""Two levels that noise mixes meet more often than this, against how often each meets itself.
-A noise of one level gives exp(−1/4) = 0.78, and photon counts give √(2/3) = 0.82."""
+"""Two levels that noise mixes meet more readily than this, against how each meets itself.
+A noise of one level gives exp(−1/4) = 0.78, and photon counts give more."""
 _KEEP_APART = 0.6
 """Codes that meet less often have this share of all borders. Fitted on the code set."""
 _FAR = 0.6

@@ -8,7 +8,7 @@ const STATES = ["failed", "oversmoothed", "unusual", "warning", "done"];
 const OVERSMOOTHED = "What was taken holds picture, and not only noise: see the residual. Smooth it less, or leave it out if it is clean or holds class codes";
 const MEANINGS = {
   change: "the RMS of what was taken, over the input's standard deviation",
-  structure: "the part of the change that the input's noise does not explain",
+  structure: "the part of the change that the input's noise does not explain, or in a class map the share of codes that changed",
 };
 const rows = data.rows.sort((a, b) => (a.name < b.name ? -1 : 1));
 const ratios = rows.map((row) => row.assumed).filter(Boolean).sort((a, b) => a - b);
@@ -22,9 +22,8 @@ function oddity({ assumed }) {
 }
 
 for (const row of rows) {
-  const isOversmoothed = row.structure >= data.notable;
-  row.notes = [row.error, isOversmoothed && OVERSMOOTHED, oddity(row), ...row.warnings].filter(Boolean);
-  const holds = { failed: row.status === "failed", oversmoothed: isOversmoothed, unusual: oddity(row), warning: row.warnings.length, done: true };
+  row.notes = [row.error, row.structure && OVERSMOOTHED, oddity(row), ...row.warnings].filter(Boolean);
+  const holds = { failed: row.status === "failed", oversmoothed: row.structure, unusual: oddity(row), warning: row.warnings.length, done: true };
   row.state = STATES.find((state) => holds[state]);
   row.size = row.shape && row.shape.join("×");
   row.text = [row.name, row.noise, ...row.notes, ...row.kinds].join(" ").toLowerCase();
@@ -46,7 +45,7 @@ function refresh() {
   const [text, state] = [byId("filter").value.toLowerCase(), byId("show").value];
   const has = (row) => !state || row.state === state || (state === "warning" && row.warnings.length);
   view.rows = rows.filter((row) => row.text.includes(text) && has(row));
-  const harm = (row) => (row.state === "oversmoothed" ? row.structure : row.change || 0);
+  const harm = (row) => row.structure || row.change || 0;
   view.rows.sort((first, second) => {
     const [a, b] = [sortValue(first), sortValue(second)];
     return (a === null) - (b === null) || (a < b ? -1 : a > b ? 1 : 0) * view.direction || harm(second) - harm(first);

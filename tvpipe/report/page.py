@@ -19,7 +19,7 @@ from tvpipe.outputs import FileLedger, History, OutputFolder, Record, read_recor
 from tvpipe.readers import ImageFile
 from tvpipe.report.html import check_place, script_json, write_page
 from tvpipe.report.pictures import Pictures
-from tvpipe.report.structure import NOTABLE, structure
+from tvpipe.report.structure import structure
 from tvpipe.settings import Site
 from tvpipe.steps import STEPS
 from tvpipe.storage import Location, usable_cores
@@ -165,5 +165,5 @@ def write_report(folder: OutputFolder, site: Site) -> Location:
             wanted[match[1]].update(zip(_FIGURES, figures, strict=False))
     pending = status["pending"] + status["running"]
     data = {"folder": folder.root.name, "pending": pending, "rows": rows, "details": embedded}
-    write_page(page, "page.html", data | {"notable": NOTABLE})
+    write_page(page, "page.html", data)
     return page

@@ -7,6 +7,7 @@ is taken from scattered codes looks white.
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from math import sqrt
+from statistics import NormalDist
 
 import numpy as np
 
@@ -16,14 +17,16 @@ from tvpipe.noise.sampling import Sample, SampledImage, Survey, Window, draw, me
 from tvpipe.outputs import Record
 from tvpipe.tiles import read_window
 
-NOTABLE = 0.07
+_NOTABLE = 0.07
 """Lost picture of this part of the input's deviation is plain to see. Fitted on the noise set."""
-_MARGIN = 3
+_MARGIN = 2
 """A residual of noise has at most this many times the variance that is measured.
 Fitted on the noise set."""
 _DOUBT = 0.22
 """Grain that may be noise or texture counts as noise up to this part of the input's deviation.
 Fitted on the noise set."""
+_GAUSSIAN_MEDIAN = NormalDist().inv_cdf(3 / 4)
+"""Half of Gaussian noise is within this many deviations."""
 _PIXELS = 150_000
 """These give a variance to about 1%."""
 
@@ -75,16 +78,20 @@ class _Comparison:
             for window, filled, after in zip(windows, values, self._afters, strict=True)
             for u in [after[own].astype(float)]
         ]
+        if group.drawing == "classes":
+            # A code that moves at all is lost, however near the next one lies.
+            return mean_over(windows, [each > 0 for each in taken])
         mean = mean_over(windows, values)
         if not (variance := mean_over(windows, [(each - mean) ** 2 for each in values])):
             return 0
         power = mean_over(windows, [each**2 for each in taken]) / variance
-        if group.drawing == "classes":
-            # A code that moves at all is lost, however near the next one lies.
-            return max(sqrt(power), mean_over(windows, [each > 0 for each in taken]))
         noise = _MARGIN * max(sigma, self._stated(index)) ** 2 / variance
-        doubt = _DOUBT**2 if group.model and group.model.left else 0
-        return sqrt(max(power - noise - doubt, 0))
+        if group.model and group.model.left:
+            # Grain is everywhere, so the median shows it, and what stands out is picture.
+            moved = np.concatenate([each[each > 0] for each in taken])
+            grain = np.median(moved) / _GAUSSIAN_MEDIAN if moved.size else 0
+            noise += min(grain**2 / variance, _DOUBT**2)
+        return sqrt(max(power - noise, 0))
 
     def lost(self, measured: Measurement, groups: list[GroupNoise]) -> float:
         sigmas = measured.sigmas()
@@ -96,21 +103,22 @@ class _Comparison:
 
 
 def structure(record: Record, source: Source, result: Source) -> float | None:
-    """Give the RMS of the picture taken over the input's deviation, for the worst channel.
+    """Give the worst channel's RMS of lost picture over its deviation, if that is notable.
 
-    Only denoising is judged, since other steps are meant to change the picture.
+    For classes, give the share that changed. Only denoising is judged, since other steps are meant
+    to change the picture.
     """
     is_denoised = all(set(step) == {"denoise"} for step in record["settings"]["steps"])
-    if not is_denoised or len(source.info.colour_channels) != len(result.info.colour_channels):
+    is_alike = len(source.info.colour_channels) == len(result.info.colour_channels)
+    if not (is_denoised and is_alike and record["residual_rms"]):
         return None
-    if not record["residual_rms"]:
-        return 0
     comparison = _Comparison(record, source, result)
     # White noise is quick to measure, and explains most residuals.
     quick = comparison.measure(Survey(white=True, impulses="absent"))
-    if (lost := comparison.lost(quick, quick.noise.groups)) < NOTABLE:
-        return lost
+    if comparison.lost(quick, quick.noise.groups) < _NOTABLE:
+        return None
     survey = Survey(drawings=False, impulses="expected" if record["repaired"] else "possible")
     full = comparison.measure(survey)
     classes = [group for group in quick.noise.groups if group.drawing == "classes"]
-    return max(comparison.lost(quick, classes), comparison.lost(full, full.noise.groups))
+    lost = max(comparison.lost(quick, classes), comparison.lost(full, full.noise.groups))
+    return lost if lost >= _NOTABLE else None
