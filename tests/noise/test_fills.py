@@ -204,6 +204,14 @@ def test_gaps_and_bad_pixels_are_neither_negative_counts_nor_impulses():
         assert rms(result.image[f >= 0] - 3) < 0.3
 
 
+def test_sparse_counts_beside_a_gap_are_no_dither():
+    gaps = (abs(Y - 63) < 3) | (abs(X - 31) < 2)
+    f = np.where(gaps, -1, np.random.default_rng(5).poisson(0.05 * (0.5 + CAMERA / 128)))
+    result = tvpipe.denoise(f.astype(np.float32))
+    assert "counts" in result.noise_kind
+    np.testing.assert_array_equal(result.image == -1, gaps)
+
+
 def test_tiles_and_lazy_arrays_agree_with_the_whole_within_its_bound():
     f = np.where(SHAPES["mask"] & (X > 60), 400, np.rint(STEPS + noise(40)))
     whole, tiled = tvpipe.denoise(f), tvpipe.denoise(f, tile=32)

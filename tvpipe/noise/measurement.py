@@ -69,12 +69,17 @@ def measure_noise(drawn: Sample, info: ImageInfo, survey: Survey) -> Measurement
 
     groups = [GroupNoise(colours)] if survey.joint else [GroupNoise((c,)) for c in colours]
     if survey.drawings:
-        parts = ([window.select(each.channels) for window in sample.windows] for each in groups)
-        groups = [GroupNoise(g.channels, recognise(p)) for g, p in zip(groups, parts, strict=True)]
+        groups = [_recognised(sample, each) for each in groups]
 
-    measured = [c for each in groups if survey.flags and not each.drawing for c in each.channels]
+    # Sparse counts and the fill of a gap can pass for dither, so that is judged again without it.
+    may_be_measured = (each for each in groups if each.drawing in (None, "dithered"))
+    measured = [c for each in may_be_measured if survey.flags for c in each.channels]
     fills = {c: fill for c in measured if (fill := find_fill(sample.windows, c, survey.joint))}
     sample = _without_flags(_without_fills(drawn, fills), plausible)
+    groups = [_recognised(sample, each) if each.drawing == "dithered" else each for each in groups]
+    fills = {
+        c: fills[c] for each in groups if not each.drawing for c in each.channels if c in fills
+    }
 
     groups = [replace(each, tails=_tails(sample, survey, each)) for each in groups]
 
@@ -87,6 +92,10 @@ def measure_noise(drawn: Sample, info: ImageInfo, survey: Survey) -> Measurement
     evidence, visible = Evidence(even, info, survey), partial(_visible, noise.repairable)
     groups = [g if g.drawing else evidence.measured(g, [*map(visible, g.channels)]) for g in groups]
     return Measurement(replace(noise, groups=groups), sample, repaired)
+
+
+def _recognised(sample: Sample, group: GroupNoise) -> GroupNoise:
+    return GroupNoise(group.channels, recognise([w.select(group.channels) for w in sample.windows]))
 
 
 def _tails(sample: Sample, survey: Survey, group: GroupNoise) -> tuple[speckle.Tail, ...]:

@@ -1,6 +1,7 @@
 """Recognise measurements that TV spoils, since neighbours in the picture are far apart in value.
 
-The trial set is simulated phase and mosaics, with stripes, print, dither and real images beside.
+The trial set is simulated phase and mosaics, with stripes, print, dither and real images beside,
+as tests/noise/test_unsuited.py draws them.
 """
 
 from collections.abc import Sequence
@@ -8,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tvpipe.core import advice
+from tvpipe.noise.codes import MOST_CODES
 from tvpipe.noise.sampling import Windows
 
 _MOST_PIXELS = 36_000
@@ -21,8 +23,6 @@ _SURE = 4
 
 _PHASE_SIDE = 6
 """Many small squares meet a thin line more surely than a few large ones."""
-_FEWEST_LEVELS = 64
-"""Up to this many values may be classes or dither, as in `drawings`."""
 _PILE = 4
 """Clipping makes an end this many times as common as the next value. Fitted on the trial set."""
 _NEAR = 1 / 16
@@ -85,7 +85,7 @@ def _around(values: np.ndarray) -> np.ndarray:
 def _as_turns(squares: np.ndarray) -> np.ndarray | None:
     """Scale the values from 0 to 1, unless they cannot be a phase."""
     levels, counts = np.unique(squares, return_counts=True)
-    if len(levels) <= _FEWEST_LEVELS:
+    if len(levels) <= MOST_CODES:
         return None
     piled = counts[[0, -1]] > _PILE * (counts[[1, -2]] + 1)
     # One pile may be a fill around the picture. Two are ink and paper, impulses or clipping.
