@@ -53,6 +53,8 @@ def test_well_tuned_results_are_not_flagged():
         grain=CLEAN + grain,
         salted=np.where(random.random(CLEAN.shape) < 0.1, 255, CLEAN),
         copied=CLEAN > 100,
+        # Its sample is drawn again once the padding is known.
+        padded=np.pad(add_noise(data.camera()[:400, :333], 10), ((90, 20), (150, 7))),
     )
     records = job("in", "out")
     assert sum(record["change"] > 0.15 for record in records.values()) == 4

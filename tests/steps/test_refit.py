@@ -5,6 +5,7 @@ import pytest
 import tifffile
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
+from skimage import data
 
 import tvpipe
 from tests.support.helpers import add_noise, job, noisy_camera, pixels, rms
@@ -59,7 +60,11 @@ def _noisy(noise):
     "options",
     [{"tv": tv, "noise": "gaussian"} for tv in ("auto", "anisotropic", "directional", "tgv")]
     + [{"noise": noise} for noise in ("poisson", "laplace", "rician", "speckle", "impulse")]
-    + [{"noise": "poisson", "anscombe": True}, {"solver": "split-bregman"}],
+    + [
+        {"noise": "poisson", "anscombe": True},
+        {"noise": "poisson", "lam": 5},
+        {"solver": "split-bregman"},
+    ],
     ids=str,
 )
 def test_small_discs_keep_their_contrast_under_every_model(options):
@@ -81,6 +86,21 @@ def test_colours_and_volumes_keep_their_contrast():
     f = add_noise(60 + 45.0 * balls, 12)
     assert contrast(tvpipe.denoise(f, volume=True).image, balls) < 0.85
     assert contrast(tvpipe.denoise(f, volume=True, refit=True).image, balls) > 0.95
+
+
+@pytest.mark.parametrize("noise", ["auto", "poisson"])
+def test_bright_parts_do_not_get_their_noise_back(noise):
+    bright = np.hypot(Y % 50 - 25, X % 50 - 25) < 15
+    truth = 3 + 100.0 * bright
+    f = np.random.default_rng(0).poisson(truth).astype(np.float32)
+    error = tvpipe.denoise(f, refit=True, noise=noise).image - truth
+    assert rms(error[bright]) < 0.45 * 10
+
+
+def test_a_refit_that_undoes_the_solve_says_so():
+    result = tvpipe.denoise(add_noise(data.grass()[:200, :200], 4), sigma=4, refit=True)
+    assert any("gave back most of the noise" in text for text in result.warnings)
+    assert not tvpipe.denoise(add_noise(TRUTH, 12), sigma=12, refit=True).warnings
 
 
 def test_a_slope_is_no_edge_under_tgv():

@@ -12,6 +12,7 @@ from skimage import data
 import tvpipe
 from tests.support.helpers import add_noise, job, manifest, pixels, psnr, rms
 from tests.support.mortal import run_until
+from tvpipe.solvers import Activity
 from tvpipe.tuning import Runs
 
 SCENE = data.astronaut()[40:232:2, 140:332:2, 1].astype(np.float32)
@@ -62,6 +63,37 @@ def test_cells_that_fire_at_their_own_times_keep_their_activity():
     assert rms(shared - truth) < 0.7 * rms(apart - truth)
 
 
+def test_silent_cells_stay_silent_among_crowded_ones_that_fire_together():
+    cells = np.hypot(Y % 12 - 6, X % 12 - 6) < 4
+    silent, on = cells & (Y // 12 % 2 == 1) & (X // 12 % 2 == 1), np.arange(48) % 8 < 3
+    firing = cells & ~silent
+    truth = 20 + 20 * cells + 20 * on[:, None, None] * firing
+    f = np.random.default_rng(0).poisson(truth).astype(np.float32)
+    result = tvpipe.denoise(f, temporal=True)
+    response = (result.image[on].mean(axis=0) - result.image[~on].mean(axis=0)) / 20
+    assert result.noise == "gaussian"
+    assert (response[silent].mean(), response[firing].mean()) == pytest.approx((0, 1), abs=0.05)
+    assert rms(result.image - truth) < 0.3 * rms(f - truth)
+
+
+def test_a_weak_activation_that_the_anatomy_does_not_outline_is_kept():
+    patches, on = np.hypot(Y % 32 - 16, X % 32 - 16) < 3.1, np.arange(48) // 6 % 2 == 1
+    f = still(48) + 15 * on[:, None, None] * patches
+    shared = tvpipe.denoise(f, temporal=True).image
+    own, noisy = ((u[on].mean(axis=0) - u[~on].mean(axis=0))[patches].mean() for u in (shared, f))
+    assert own > 0.8 * noisy
+
+
+def test_activity_is_a_regions_amplitude_over_the_noise_of_a_run():
+    random, region = np.random.default_rng(0), np.hypot(Y - 40, X - 50) < 20
+    activity = Activity((1, 1, *region.shape))
+    for sign in (-1, 1) * 32:
+        activity.add((0.7 * sign * region + random.normal(size=region.shape))[None, None])
+    [[found]] = activity.outlined(1, None)
+    assert found[region].mean() == pytest.approx(0.7 * 64**0.5, rel=0.1)
+    assert rms(found[~region]) < 0.4
+
+
 @pytest.mark.parametrize(("refit", "lost"), [(False, 0.2), (True, 0.05)])
 def test_an_onset_stays_in_its_frame(refit, lost):
     spot, f = np.hypot(Y - 50, X - 30) < 5, still()
@@ -92,7 +124,9 @@ def test_frames_of_a_moving_scene_stay_apart_with_a_warning():
 def test_each_channel_decides_for_itself():
     moving = np.array([np.roll(SCENE, 9 * t, 1) for t in range(24)])
     f = np.stack([still(), add_noise(moving, 10, seed=1)], 1)
-    assert tvpipe.denoise(f, channel_axis=1, temporal=True).shared_frames == (24, 1)
+    result = tvpipe.denoise(f, channel_axis=1, temporal=True)
+    assert result.shared_frames == (24, 1)
+    assert "in channel 1;" in result.warnings[0]
 
 
 def test_bleaching_and_flicker_keep_each_frames_light():

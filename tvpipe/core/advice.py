@@ -4,6 +4,7 @@ Up to its first colon a warning is the same for every image, so that a run can c
 """
 
 import re
+from collections.abc import Sequence
 
 ALL_NOISE = (
     "the image looks like noise alone, and was made nearly flat: "
@@ -52,6 +53,15 @@ def like_texture(strength: float) -> str:
     return (
         "noise could not be told from texture, so grain was left: if it is noise, "
         f"try --strength {_short(strength)}, or --noise-from a region that holds nothing else"
+    )
+
+
+def frames_apart(channels: Sequence[int]) -> str:
+    """Name the channels, unless it is all of them."""
+    which = f"in channel {', '.join(map(str, channels))}; " if channels else ""
+    return (
+        "the frames were kept apart, since sharing them would not lower the error: "
+        f"{which}if the scene drifts, register the frames first"
     )
 
 
@@ -146,13 +156,13 @@ NOT_REFITTED = (
     "impulses were removed with no refit, since their model takes no contrast from what it keeps: "
     "to refit other noise, add a second denoise step with refit"
 )
+REFITTED_AWAY = (
+    "the refit gave back most of the noise, since the picture has edges nearly everywhere: "
+    "try --strength 2, or leave out --refit"
+)
 NO_FRAMES = (
     "it has no t axis, so --temporal had no frames to share: "
     "for a folder of numbered frames, give --stack t; if its planes are frames, --axes tyx"
-)
-FRAMES_APART = (
-    "the frames were kept apart, since sharing them would not lower the error: "
-    "if the scene only drifts, register the frames first"
 )
 IMPULSES_APART = (
     "the frames were kept apart, since they have random-valued impulses: "

@@ -1,6 +1,6 @@
 """Serial Numba loops that release the GIL. They check nothing: the solvers do."""
 
 __all__ = [
-    "bregman", "chambolle", "changes", "descent", "gap", "laplace", "outliers", "primal_dual",
-    "refit", "regularisers", "simd", "spectra", "steering", "stencil", "tents",
+    "bregman", "chambolle", "changes", "covariance", "descent", "gap", "laplace", "outliers",
+    "primal_dual", "refit", "regularisers", "simd", "spectra", "steering", "stencil", "tents",
 ]

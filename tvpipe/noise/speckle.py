@@ -31,6 +31,8 @@ _MOST_SCATTER = 1.5
 """The quartiles of speckle's roughness differ by a factor of 1.25 to 1.4; a picture's by more."""
 _MOST_SKEW = 0.15
 """Speckle's logarithm leans to the dark, and that of stars or grains to the bright."""
+_LEAST_KURTOSIS = 2.8
+"""Speckle's logarithm has a kurtosis of 3 or more, which is measured to 0.1. Two tones have 1."""
 _FEW_LOOKS = -0.53
 """This is the skew of the logarithm of four looks."""
 _MOST_NEGATIVE = 0.01
@@ -131,6 +133,12 @@ def _even_range(logs: np.ndarray) -> float:
     return float(np.exp(np.ptp(x))) if y.all() and np.ptp(np.log(y)) < _STEEPEST * np.ptp(x) else 0
 
 
+def _has_two_tones(logs: np.ndarray) -> bool:
+    """Crowded cells put edges into every patch, which then all look equally rough."""
+    logs = _unswollen(logs)
+    return bool(np.mean(logs**4) < _LEAST_KURTOSIS * np.mean(logs**2) ** 2)
+
+
 def is_proportional(windows: Windows) -> bool:
     """Say whether the first channel's noise is speckle."""
     # At a step of three pixels, texture is as even as oversampled speckle, but has no dark tail.
@@ -141,7 +149,7 @@ def is_proportional(windows: Windows) -> bool:
             means = np.exp(logs, dtype=float).mean(axis=(1, 2))
             is_level = np.quantile(means, _MUCH_AIR) < _AIR_SCATTER * np.quantile(means, 1 / 20)
             may_be_air = is_amplitude and looks < 2 and (ratio < _LEAST_RANGE or is_level)
-            return tail.skew < most_skew and not may_be_air
+            return tail.skew < most_skew and not may_be_air and not _has_two_tones(logs)
     return False
 
 
@@ -149,13 +157,17 @@ def measure_tail(windows: Windows) -> Tail:
     return _tail_of(_log_patches(windows))
 
 
-def _tail_of(logs: np.ndarray) -> Tail:
-    """Measure it in the patches that the picture does not swell."""
-    if len(logs) < _FEWEST_PATCHES:
-        return Tail()
+def _unswollen(logs: np.ndarray) -> np.ndarray:
+    """Return the patches that the picture does not swell, less their means."""
     variances = logs.var(axis=(1, 2))
     logs = logs[variances < 2 * np.quantile(variances, 1 / 4)]
-    logs -= logs.mean(axis=(1, 2), keepdims=True)
+    return np.asarray(logs - logs.mean(axis=(1, 2), keepdims=True))
+
+
+def _tail_of(logs: np.ndarray) -> Tail:
+    if len(logs) < _FEWEST_PATCHES:
+        return Tail()
+    logs = _unswollen(logs)
     sigma = float(logs.std())
     skew = float(np.mean(logs**3)) / sigma**3
     lift = _LIFT * min(skew, 0) ** 2 / sigma

@@ -4,16 +4,16 @@ Its shape alone does not tell, since the noise of cameras and scanners is correl
 is taken from scattered codes looks white.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from math import sqrt
 from statistics import NormalDist
 
 import numpy as np
 
-from tvpipe.image import Source
+from tvpipe.image import Shape, Source
 from tvpipe.noise import GroupNoise, Measurement, measure_noise
-from tvpipe.noise.sampling import Sample, SampledImage, Survey, Window, draw, mean_over
+from tvpipe.noise.sampling import Sample, SampledImage, Survey, Window, Windows, draw, mean_over
 from tvpipe.outputs import Record
 from tvpipe.tiles import read_window
 
@@ -36,6 +36,7 @@ class _Comparison:
     record: Record
     source: Source
     result: Source
+    _read: dict[tuple[Shape, Shape], np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def _sample(self) -> Sample:
@@ -47,9 +48,12 @@ class _Comparison:
         t, *rest = (slice(start, start + length) for start, length in starts)
         return self.result.read((t, self.result.info.whole[1], *rest))[0]
 
-    @cached_property
-    def _afters(self) -> list[np.ndarray]:
-        return [*map(self._after, self._sample.windows)]
+    def _afters(self, windows: Windows) -> list[np.ndarray]:
+        """A measurement that finds fills draws other windows."""
+        for window in windows:
+            if (key := (window.corner, window.pixels.shape)) not in self._read:
+                self._read[key] = self._after(window)
+        return [self._read[each.corner, each.pixels.shape] for each in windows]
 
     def measure(self, survey: Survey) -> Measurement:
         info = self.source.info
@@ -72,10 +76,11 @@ class _Comparison:
             for sample in (measured.sample, measured.repaired)
         )
         values = [window.pixels.astype(float) for window in repaired]
+        afters = self._afters(measured.sample.windows)
         # An impulse is no loss, whether it was repaired or kept.
         taken = [
             np.nan_to_num(np.fmin(abs(window.pixels - u), abs(filled - u)), posinf=0)
-            for window, filled, after in zip(windows, values, self._afters, strict=True)
+            for window, filled, after in zip(windows, values, afters, strict=True)
             for u in [after[own].astype(float)]
         ]
         if group.drawing == "classes":

@@ -72,6 +72,11 @@ class TuningSettings(ModelSettings):
         return self.tv == "auto" and by_risk and term.is_quadratic and not term.changes_variable
 
     @property
+    def follows_light(self) -> bool:
+        """Say whether a tuned λ follows noise that grows with the light."""
+        return False
+
+    @property
     def needs_noise(self) -> bool:
         """Say whether anything depends on the noise in the image."""
         steered = self.tv == "directional" or (self.tv == "tgv" and self.stiffness is None)

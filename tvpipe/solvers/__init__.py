@@ -1,8 +1,9 @@
 """Arrays in, a solution and its convergence out. Arrays are [channel, z, y, x]."""
 
 from tvpipe.solvers import seams, sharpening, steering
+from tvpipe.solvers.activity import Activity
 from tvpipe.solvers.inpainting import block_sums, exact_problem, fill, rough_fill
-from tvpipe.solvers.light import CELL, Likeness, Tents
+from tvpipe.solvers.light import CELL, Tents
 from tvpipe.solvers.model import Model
 from tvpipe.solvers.opponent import LUMINANCE_WEIGHT
 from tvpipe.solvers.problem import Gap, Method, Problem

@@ -15,6 +15,8 @@ from tvpipe.kernels import tents
 from tvpipe.solvers.fields import Map
 
 CELL = tents.CELL
+_FITS = 2
+"""Tents overlap, so one fit leaves a cell a tenth short of its gain, and two a thirtieth."""
 
 
 def _planes(values: np.ndarray) -> np.ndarray:
@@ -83,20 +85,15 @@ class Tents:
         levels = _over(np.where(own > 0, 0, lost), self._counts)
         self.add(u, levels, _over(lost, own), u)
 
+    def fit(self, u: np.ndarray, f: np.ndarray, guide: np.ndarray, faint: np.ndarray) -> None:
+        """Add to u the level + gain·guide that fits f − u under each tent, by least squares.
 
-class Likeness:
-    """It fits level + gain·guide under each tent, by least squares."""
-
-    def __init__(self, over: Tents, guide: np.ndarray, faint: np.ndarray) -> None:
-        """Where a channel of the guide has a variance of `faint`, its gain is halved."""
-        self._over, self._guide, self._means = over, guide, over.means(guide)
-        variances = np.maximum(over.means(guide, guide) - self._means**2, 0)
-        self._variances = variances + np.repeat(faint, guide.shape[1])[:, None, None]
-
-    def add_to(self, u: np.ndarray, f: np.ndarray) -> None:
-        """Add to u the part of f − u that is like the guide."""
-        residual = f - u
-        means = self._over.means(residual)
-        covariances = self._over.means(residual, self._guide) - means * self._means
-        gains = _over(covariances, self._variances)
-        self._over.add(u, means - gains * self._means, gains, self._guide)
+        Where a channel of the guide has a variance of `faint`, its gain is halved.
+        """
+        middles = self.means(guide)
+        variances = np.maximum(self.means(guide, guide) - middles**2, 0)
+        variances += np.repeat(faint, guide.shape[1])[:, None, None]
+        for _ in range(_FITS):
+            means = self.means(residual := f - u)
+            gains = _over(self.means(residual, guide) - means * middles, variances)
+            self.add(u, means - gains * middles, gains, guide)

@@ -10,6 +10,7 @@ import numpy as np
 
 from tvpipe.kernels import refit as kernels
 from tvpipe.kernels.simd import aligned_zeros
+from tvpipe.solvers.fields import Map
 from tvpipe.solvers.state import State
 
 REFIT_STRENGTH = 1.35
@@ -29,8 +30,12 @@ _SLOPE_SPAN = 7
 """A steady slope is the mean over this many pixels, which is wider than a spot or a line."""
 
 
-def refit(state: State, sigma: float) -> None:
-    """Change the solution in place. `sigma` is the noise's deviation, in the units of f."""
+def refit(state: State, sigma: float, outlines: Map = None) -> None:
+    """Change the solution in place. `sigma` is the noise's deviation, in the units of f.
+
+    The edges of `outlines`, which is in units of its own noise, count too. With a `sigma` of 0,
+    only those do.
+    """
     problem, sigma, z_scale = state.problem, sigma / state.unit, state.grid.z_scale
     residual = state.zeros_like(state.u)
     np.subtract(state.f, state.u, out=residual)
@@ -39,7 +44,7 @@ def refit(state: State, sigma: float) -> None:
     if problem.known is not None:
         state.view(residual)[...] *= problem.known
     link = _LINK_IN_VOLUME if z_scale else _LINK
-    links = _links(state, link, _EDGE * sigma)
+    links = _links(state, link, sigma, outlines)
 
     # The operator's eigenvalues lie between 1 and this.
     largest = 1 + link * (8 + 4 * min(z_scale, 1) ** 2)
@@ -62,26 +67,32 @@ def _omegas(largest: float) -> np.ndarray:
     return np.array(omegas)
 
 
-def _links(state: State, link: float, edge: float) -> np.ndarray:
+def _links(state: State, link: float, sigma: float, outlines: Map) -> np.ndarray:
     """Return W as [row, axis, x]. All channels share it, and it is zero beside missing pixels."""
     problem, u = state.problem, state.view(state.u)
     links = aligned_zeros((len(state.u), state.axes, state.u.shape[2]), state.real)
     for number, axis in enumerate((3, 2, 1)[: state.axes]):
         first, second = ((slice(None),) * axis + (part,) for part in (slice(-1), slice(1, None)))
-        steps = u[second] - u[first]
-        if problem.regulariser.order > 1:
-            steps = _beside_slope(steps, axis)
-        if problem.inverse_level is not None:
-            steps *= problem.inverse_level[first]
-        steps *= steps
-        squares = steps if len(steps) == 1 else steps.sum(axis=0, keepdims=True)
-        squares += state.real(edge**2)
         own = state.view(links[:, number : number + 1])[first]
+        own[...] = _EDGE**2
+        if sigma:
+            steps = u[second] - u[first]
+            if problem.regulariser.order > 1:
+                steps = _beside_slope(steps, axis)
+            level = 1 if problem.inverse_level is None else problem.inverse_level[first]
+            _add_squares(own, np.multiply(steps, level / sigma, out=steps))
+        if outlines is not None:
+            _add_squares(own, outlines[second] - outlines[first])
         nearness = min(state.grid.z_scale, 1) ** 2 if axis == 1 else 1
-        np.divide(state.real(link * nearness * edge**2), squares, out=own)
+        np.divide(state.real(link * nearness * _EDGE**2), own, out=own)
         if problem.known is not None:
             own *= problem.known[first] & problem.known[second]
     return links
+
+
+def _add_squares(total: np.ndarray, steps: np.ndarray) -> None:
+    for channel in np.square(steps, out=steps):
+        total += channel
 
 
 def _beside_slope(steps: np.ndarray, axis: int) -> np.ndarray:

@@ -24,6 +24,7 @@ from tvpipe.noise.sampling import Range, Sample, Survey, Window, spread_of, with
 from tvpipe.settings import TuningSettings, per_channel
 from tvpipe.solvers import Model
 from tvpipe.tuning.group import Tuned, tune_group, unchanged
+from tvpipe.tuning.light_levels import with_level
 from tvpipe.tuning.models import base_models, choose_color
 from tvpipe.tuning.sharing import Sharing
 from tvpipe.tuning.speckle import tune_speckle
@@ -77,6 +78,8 @@ class Choice:
     """A warning suggests this strength."""
     fills: dict[int, Fill] = field(default_factory=dict)
     """These tell the pixels that are no measurement, and stay as they are."""
+    followed: dict[int, NoiseCurve] = field(default_factory=dict)
+    """In these channels, λ follows the noise of the local light."""
     sharing: dict[int, Sharing] = field(default_factory=dict)
     """These groups, each named by its first channel, share frames."""
 
@@ -116,11 +119,17 @@ class Choice:
         part, levels = window.select(model.channels), self.levels.get(model.channels[0])
         return replace(part, inverse_level=levels.weights(part)) if levels else part
 
+    def lit(self, model: Model, part: Window) -> Window:
+        """Add the level of a group's own light, if λ follows that."""
+        curves = [self.followed[c] for c in model.channels if c in self.followed]
+        return with_level(part, curves, [self.sigma.get(c, 0) for c in model.channels])
+
     def adopt(self, number: int, tuned: Tuned) -> None:
         channels = tuned.model.channels
         self.models[number] = tuned.model
         self.sigma |= dict(zip(channels, tuned.sigmas, strict=True))
         self.curves |= dict(zip(channels, tuned.curves, strict=False))
+        self.followed |= dict(zip(channels, tuned.followed, strict=False))
         if tuned.levels:
             self.levels |= dict.fromkeys(channels, tuned.levels)
         if tuned.copied:

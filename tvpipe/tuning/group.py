@@ -13,6 +13,7 @@ from tvpipe.settings import MOST_STRENGTH, TuningSettings
 from tvpipe.solvers import Model
 from tvpipe.tuning.candidates import candidates
 from tvpipe.tuning.discrepancy import lam_by_discrepancy
+from tvpipe.tuning.light_levels import curves_to_follow, following, with_level
 from tvpipe.tuning.sure import Risk, Search, lam_range, least_risk
 
 _FOR_GRAIN = 1.5
@@ -37,6 +38,8 @@ class Tuned:
     """This strength would remove the grain that was left."""
     looks: Sequence[float] = ()
     brightest: Sequence[float] = ()
+    followed: Sequence[NoiseCurve] = ()
+    """λ was tuned with a map of the noise by these curves."""
 
 
 def tune_group(
@@ -108,6 +111,9 @@ def _tuned(
         if noise.levels and settings.solver != "chambolle" and not term.changes_variable:
             tuned.levels = noise.levels
             windows = [replace(each, inverse_level=noise.levels.weights(each)) for each in windows]
+        if settings.follows_light and (curves := curves_to_follow(model, noise.curves)):
+            tuned.followed, models = curves, [following(each) for each in models]
+            windows = [with_level(each, curves, sigmas) for each in windows]
         model, search = least_risk(models, windows, noise, variances)
 
     lam, found = search.lam, _doubts(settings, noise, search)

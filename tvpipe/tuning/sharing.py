@@ -2,7 +2,8 @@
 
 The frames are cut into runs, and the mean of each run is denoised: that is its *still*. A frame is
 predicted from the still, at the gain and level that fit it locally. TV then denoises only what the
-frame has beyond the prediction, its *change*.
+frame has beyond the prediction, its *change*. What it takes is given back within the outlines of
+the run's *activity*.
 """
 
 from dataclasses import dataclass, replace
@@ -12,14 +13,14 @@ import numpy as np
 from tvpipe.data_terms import GAUSSIAN, DataTerm
 from tvpipe.image import Region
 from tvpipe.noise import NoiseCurve
-from tvpipe.noise.sampling import Window
-from tvpipe.solvers import Likeness, Model, Problem, Tents, rough_fill
-from tvpipe.tuning.candidates import VARIANCES
+from tvpipe.noise.sampling import TINY, Window
+from tvpipe.solvers import Method, Model, Plain, Problem, Tents, rough_fill, solve
+from tvpipe.tuning.light_levels import inverse_level
 
 _FAINT = 0.05
 """Detail of the still under this share of σ is no guide. A run's own noise leaves about as much."""
-_FITS = 2
-"""Tents overlap, so one fit leaves close cells 5% short of their activity. A third gains 0.5%."""
+_ROUGH = Method(tol=0.1)
+"""What TV takes from a change is known well enough after a dozen iterations."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Sharing:
     """If they are given, λ follows the noise of the predicted intensity."""
     level: float = 1.0
     """The mean of a run keeps this share of the noise's deviation."""
+    grain: float = 1.0
 
     def stronger(self, factor: float) -> "Sharing":
         return replace(self, still=self.still.stronger(factor))
@@ -60,26 +62,23 @@ class Prediction:
         self._frame = evened(model.data_term, part)
         self._values = still.astype(self._frame.dtype, order="C")
         tents = Tents(still.shape, part.corner[2:], part.unknown)
-        self._likeness = Likeness(tents, still, np.square(_FAINT * np.array(sharing.sigmas)))
-        self._likeness.add_to(self._values, self._frame)
+        faint = np.square(_FAINT * np.array(sharing.sigmas))
+        tents.fit(self._values, self._frame, still, faint)
 
     def problem(self, core: Region | None = None) -> Problem:
-        part, change = self._part, self._frame - self._values
-        return self.model.problem(change, part.missing, part.weights, core, self._inverse_level())
+        part, change, sharing = self._part, self._frame - self._values, self._sharing
+        level = inverse_level(sharing.curves, sharing.sigmas, self._values, part.inverse_level)
+        return self.model.problem(change, part.missing, part.weights, core, level)
 
-    def _inverse_level(self) -> np.ndarray | None:
-        curves, by_place = self._sharing.curves, self._part.inverse_level
-        if not curves:
-            return by_place
-        total = float(np.sum(np.square(self._sharing.sigmas)))
-        pairs = zip(curves, self._values, strict=True)
-        variance = sum(curve.scaled(1 / total).at(values) for curve, values in pairs)
-        inverse = 1 / np.sqrt(np.clip(variance, *VARIANCES).astype(np.float32))[None]
-        return np.asarray(inverse if by_place is None else inverse * by_place)
+    def taken(self) -> np.ndarray:
+        """Return what plain TV takes from the change, in units of its noise."""
+        problem = replace(self.problem(), regulariser=Plain())
+        taken = self._frame - self._values - self.model.image(solve(problem, _ROUGH).state)
+        taken /= np.reshape(self._sharing.sigmas, (-1, 1, 1, 1)).clip(min=TINY)
+        if problem.inverse_level is not None:
+            taken *= problem.inverse_level
+        return taken if (unknown := self._part.unknown) is None else np.where(unknown, 0, taken)
 
     def completed(self, change: np.ndarray) -> np.ndarray:
-        """Return the intensities. What TV took from the change is fitted to the still too."""
-        u = self._values + change
-        for _ in range(_FITS):
-            self._likeness.add_to(u, self._frame)
-        return self._term.from_domain(u)
+        """Return the intensities."""
+        return self._term.from_domain(self._values + change)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from math import prod, sqrt
 
 import numpy as np
@@ -10,11 +10,12 @@ import numpy as np
 from tvpipe.core import advice
 from tvpipe.data_terms import GAUSSIAN, DataTerm
 from tvpipe.image import ImageInfo, Region
-from tvpipe.noise import GroupNoise, Measurement, NoiseCurve, NoiseModel
+from tvpipe.noise import GroupNoise, Measurement, NoiseModel
 from tvpipe.noise.sampling import Arrays, Window, Windows, patches
 from tvpipe.settings import TuningSettings
 from tvpipe.solvers import Directional, Model, Problem, prepare
 from tvpipe.tuning.choice import Choice
+from tvpipe.tuning.light_levels import curves_to_follow, following
 from tvpipe.tuning.runs import RunMean, Runs
 from tvpipe.tuning.sharing import Prediction, Sharing, evened
 from tvpipe.tuning.sure import Risk, lam_range
@@ -38,8 +39,6 @@ _OWN = 0.75
 """Frames that differ by this share of the noise's variance have no noise in common."""
 _STARVED = 0.5
 """A photon of this many σ makes fewer than four a pixel."""
-_EVEN = 1.5
-"""A variance that spans less than this factor gains under 1% from a map."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,8 @@ def share_frames(
         first, noise = model.channels[0], groups[model.channels].model
         if noise and (best := _least_risk(settings, choice, model, noise, scored[first])):
             models[first], sharing[first] = best
-    warnings = [*choice.warnings, *([advice.FRAMES_APART] if open_ and not sharing else [])]
+    apart = [c for each in open_ if each.channels[0] not in sharing for c in each.channels]
+    warnings = choice.warnings + ([advice.frames_apart(apart if sharing else ())] if apart else [])
     return replace(choice, models=[*models.values()], sharing=sharing, warnings=warnings)
 
 
@@ -150,13 +150,11 @@ def _own_share(scored: Sequence[_Scored], variances: Arrays) -> float:
     return share if share < _OWN else 1.0
 
 
-def _for_noise(model: Model, level: float, is_change: bool) -> Model:
+def _for_noise(model: Model, level: float) -> Model:
     """Return the model for noise of `level` times the deviation."""
     regulariser = model.regulariser
     if isinstance(regulariser, Directional):
         guide = replace(regulariser.guide, slope=regulariser.guide.slope * level)
-        # A change's values say nothing of the intensity.
-        guide = replace(guide, intensity=(), variance=()) if is_change else guide
         regulariser = Directional(guide, regulariser.huber * level)
     return replace(model.stronger(level), regulariser=regulariser)
 
@@ -166,15 +164,6 @@ def _in_its_variable(model: Model) -> Model:
     fills = np.reshape(model.fill_values, (-1, 1, 1, 1))
     fills = model.data_term.to_domain(fills) if fills.size else fills
     return replace(model, data_term=GAUSSIAN, fill_values=tuple(fills.ravel().tolist()))
-
-
-def _curves(choice: Choice, model: Model) -> tuple[NoiseCurve, ...]:
-    """Return the noise's variance by intensity, if a map of it would help."""
-    curves = tuple(choice.curves[c] for c in model.channels if c in choice.curves)
-    is_uneven = any(max(each.variance) > _EVEN * min(each.variance) for each in curves)
-    can_weigh = model.method.solver != "chambolle" and not model.data_term.changes_variable
-    # Where few photons fall, one of them must not pass for a change.
-    return tuple(each.raised(each.gain**2) for each in curves if is_uneven and can_weigh)
 
 
 def _as_photons(noise: NoiseModel, sigma: float) -> NoiseModel:
@@ -206,10 +195,14 @@ def _least_risk(
     apart = model.stronger(1 / settings.strength)
     # This is λ·σ, which is 1 where the λ just levels the noise.
     detail = min(apart.lam) / lam_range(model, sigma * noise.grain, risk.mean).start
-    change = _for_noise(apart, 1, is_change=True)
+    change = following(apart)
     if settings.lam is None:
         change = change.stronger(detail / float(np.clip(detail, *_FOR_CHANGE)))
     for_still = float(np.clip(_FOR_STILL[0] * detail, *_FOR_STILL)) ** own
+    curves = curves_to_follow(
+        model, [choice.curves[c] for c in model.channels if c in choice.curves]
+    )
+    lit = partial(choice.lit, model)
     linear = _in_its_variable(apart)
 
     pairs = [
@@ -217,15 +210,16 @@ def _least_risk(
         for each, nudge in zip(frames, risk.nudges, strict=True)
     ]
     as_scored = apart if term is apart.data_term else linear
-    least = risk.of([_solved(risk, as_scored, pair) for pair in pairs]).risk
+    alone = ([*map(lit, pair)] for pair in pairs)
+    least = risk.of([_solved(risk, as_scored, pair) for pair in alone]).risk
     best, least = None, least - _WORTH * abs(least)
     for length in scored[0].means:
         # A mean keeps this share of the noise's variance, and of the probe.
         kept = 1 - own + own / length
-        still = _for_noise(linear, sqrt(kept), is_change=False).stronger(1 / for_still)
-        sharing = Sharing(length, still, sigmas, _curves(choice, model), sqrt(kept))
+        still = _for_noise(linear, sqrt(kept)).stronger(1 / for_still)
+        sharing = Sharing(length, still, sigmas, curves, sqrt(kept), noise.grain)
         results = [
-            _shared(risk, replace(change, data_term=term), sharing, pair, each.means[length])
+            _shared(risk, replace(change, data_term=term), sharing, pair, each.means[length], lit)
             for pair, each in zip(pairs, scored, strict=True)
         ]
         if (score := risk.of(results).risk) < least:
@@ -245,10 +239,17 @@ def _solved(risk: Risk, model: Model, pair: Windows) -> Arrays:
     return _alike(risk, model, problems)
 
 
-def _shared(risk: Risk, change: Model, sharing: Sharing, pair: Windows, mean: Window) -> Arrays:
+def _shared(
+    risk: Risk,
+    change: Model,
+    sharing: Sharing,
+    pair: Windows,
+    mean: Window,
+    lit: Callable[[Window], Window],
+) -> Arrays:
     plain, nudged = (evened(change.data_term, each) for each in pair)
     means = mean, replace(mean, pixels=mean.pixels + sharing.level**2 * (nudged - plain))
-    stills = _solved(risk, sharing.still, means)
+    stills = _solved(risk, sharing.still, [lit(each) for each in means])
     twins = [Prediction(change, sharing, *each) for each in zip(pair, stills, strict=True)]
     changes = _alike(risk, twins[0].model, [each.problem() for each in twins])
     return [each.completed(own) for each, own in zip(twins, changes, strict=True)]

@@ -17,18 +17,21 @@ class GroupSolver:
     part: Window
     core: Region
     prediction: Prediction | None = None
+    activity: np.ndarray | None = None
+    """Frames that are shared have both."""
 
     def problem(self) -> Problem:
-        part, core = self.part, self.core
+        core = self.core
         if self.prediction:
             return self.prediction.problem(core)
+        part = self.choice.lit(self.model, self.part)
         return self.model.problem(part.pixels, part.missing, part.weights, core, part.inverse_level)
 
     def signal(self, state: State) -> np.ndarray:
         """Return the core. The refit changes the state, so take what else is needed of it first."""
         model, core = self.model, (slice(None), *self.core)
-        if model.refit_sigma:
-            refit(state, model.refit_sigma)
+        if model.refit_sigma or self.prediction:
+            refit(state, model.refit_sigma, self.activity)
         if self.prediction:
             u = self.prediction.completed(self.prediction.model.image(state, with_halo=True))
         else:

@@ -14,9 +14,14 @@ class DenoiseSettings(TuningSettings):
 
     @property
     def data_term(self) -> DataTerm:
-        # The change between frames can be negative, which counts cannot.
-        is_shared = self.temporal and self.noise == Poisson.name and self.lam is None
-        return Anscombe() if self.anscombe or is_shared else super().data_term
+        # A change between frames can be negative, and a refit needs the noise levelled evenly.
+        needs_even = (self.temporal or self.refit) and self.noise == Poisson.name and not self.lam
+        return Anscombe() if self.anscombe or needs_even else super().data_term
+
+    @property
+    def follows_light(self) -> bool:
+        """Noise that TV leaves in bright parts would all come back in a refit."""
+        return self.refit
 
     @property
     def needs_noise(self) -> bool:

@@ -14,6 +14,8 @@ from tvpipe.tiles import Account, account_of, halo_for, outcome_of
 from tvpipe.tuning import Choice
 
 _ROUNDS = 4
+_LEAST_TAKEN = 0.1
+"""Taking this share of the noise's variance leaves at least two thirds of its deviation."""
 
 
 def warnings_for(job: DenoiseJob, choice: Choice, account: Account) -> list[str]:
@@ -29,6 +31,14 @@ def warnings_for(job: DenoiseJob, choice: Choice, account: Account) -> list[str]
     if any(levels.rounded_away for levels in account.channels.values()):
         found.append(advice.ROUNDED_AWAY)
     return found
+
+
+def _is_refitted_away(settings: DenoiseSettings, outcome: Outcome) -> bool:
+    """Speckle's σ is not in the image's units."""
+    if not outcome.refit or settings.lam or outcome.noise == "speckle":
+        return False
+    variances = [each**2 for each in outcome.sigma or () if each is not None]
+    return (outcome.residual_rms or 0) ** 2 * len(variances) < _LEAST_TAKEN * sum(variances)
 
 
 def solver_for(settings: DenoiseSettings, choice: Choice, checks_seams: bool = True) -> TileSolver:
@@ -86,4 +96,6 @@ def denoise(job: DenoiseJob) -> Stages[Outcome]:
     if account := account_of(notes):
         outcome.repaired, outcome.unmeasured = account.repaired, account.listed_unmeasured()
         outcome.warnings += warnings_for(job, choice, account)
+    if _is_refitted_away(job.settings, outcome):
+        outcome.warnings.append(advice.REFITTED_AWAY)
     return outcome

@@ -155,10 +155,11 @@ class TileSolver:
         if is_nonnegative and part.known(part.pixels).min(initial=0) < 0:
             note.warnings.append(advice.negative_counts(choice.noise_name))
 
-        prediction = None
+        group = GroupSolver(choice, model, part, core)
         if sharing := choice.sharing.get(first):
-            prediction = Prediction(model, sharing, part, self.stills(job).of(index, first))
-        group = GroupSolver(choice, model, part, core, prediction)
+            still, activity = self.stills(job).of(index, first)
+            prediction = Prediction(model, sharing, part, still)
+            group = replace(group, prediction=prediction, activity=activity)
         problem = group.problem()
         if problem.weights is not None:
             note.least_weight = min(note.least_weight, float(problem.weights[every].min()))
