@@ -27,16 +27,16 @@ def differences(shape, axis):
 
 @pytest.mark.parametrize("shape", [(37, 45), (9, 41, 18)])
 def test_the_refit_solves_its_linear_system(shape):
-    """With λ and σ given, the documented formula has nothing left open."""
+    """With λ given, the documented formula has nothing left open."""
     blocks = np.indices(shape).sum(axis=0) // 11 % 2
     f, volume = add_noise(0.3 * blocks, 0.1), len(shape) == 3
-    options = {"lam": 8, "sigma": 0.1, "volume": volume, "spacing": (2, 1, 1)}
+    options = {"lam": 8, "volume": volume, "spacing": (2, 1, 1)}
     u = tvpipe.denoise(f, **options).image
     system = sparse.eye(f.size)
     for axis in range(f.ndim):
         d = differences(shape, axis)
         k = 30 if not volume else 10 / 4 if axis == 0 else 10
-        system += d.T @ sparse.diags(k / (1 + (d @ u.ravel() / (0.03 * 0.1)) ** 2)) @ d
+        system += d.T @ sparse.diags(k / (1 + (d @ u.ravel() / (0.03 / 8)) ** 2)) @ d
     expected = u + spsolve(system.tocsc(), (f - u).ravel()).reshape(shape)
     refitted = tvpipe.denoise(f, refit=True, **options).image
     assert rms(refitted - expected) < 0.02 * rms(f - u) < rms(expected - u) / 3

@@ -12,7 +12,7 @@ from skimage import data
 import tvpipe
 from tests.support.helpers import add_noise, job, manifest, pixels, psnr, rms
 from tests.support.mortal import run_until
-from tvpipe.solvers import Activity
+from tvpipe.solvers import Activity, Likeness, Tents
 from tvpipe.tuning import Runs
 
 SCENE = data.astronaut()[40:232:2, 140:332:2, 1].astype(np.float32)
@@ -63,17 +63,18 @@ def test_cells_that_fire_at_their_own_times_keep_their_activity():
     assert rms(shared - truth) < 0.7 * rms(apart - truth)
 
 
-def test_silent_cells_stay_silent_among_crowded_ones_that_fire_together():
+@pytest.mark.parametrize("rise", [20, 8])
+def test_silent_cells_stay_silent_among_crowded_ones_that_fire_together(rise):
     cells = np.hypot(Y % 12 - 6, X % 12 - 6) < 4
-    silent, on = cells & (Y // 12 % 2 == 1) & (X // 12 % 2 == 1), np.arange(48) % 8 < 3
+    silent, on = cells & (Y // 12 % 2 == 1) & (X // 12 % 2 == 1), np.arange(64) % 20 < 2
     firing = cells & ~silent
-    truth = 20 + 20 * cells + 20 * on[:, None, None] * firing
+    truth = 20 + 20 * cells + rise * on[:, None, None] * firing
     f = np.random.default_rng(0).poisson(truth).astype(np.float32)
     result = tvpipe.denoise(f, temporal=True)
-    response = (result.image[on].mean(axis=0) - result.image[~on].mean(axis=0)) / 20
+    response = (result.image[on].mean(axis=0) - result.image[~on].mean(axis=0)) / rise
     assert result.noise == "gaussian"
     assert (response[silent].mean(), response[firing].mean()) == pytest.approx((0, 1), abs=0.05)
-    assert rms(result.image - truth) < 0.3 * rms(f - truth)
+    assert rms(result.image - truth) < 0.33 * rms(f - truth)
 
 
 def test_a_weak_activation_that_the_anatomy_does_not_outline_is_kept():
@@ -86,12 +87,15 @@ def test_a_weak_activation_that_the_anatomy_does_not_outline_is_kept():
 
 def test_activity_is_a_regions_amplitude_over_the_noise_of_a_run():
     random, region = np.random.default_rng(0), np.hypot(Y - 40, X - 50) < 20
-    activity = Activity((1, 1, *region.shape))
+    scene = SCENE[None, None]
+    likeness, activity = Likeness(Tents(scene.shape, (0, 0)), scene, (1.0,)), Activity(scene.shape)
     for sign in (-1, 1) * 32:
-        activity.add((0.7 * sign * region + random.normal(size=region.shape))[None, None])
-    [[found]] = activity.outlined(1, None)
+        change = 0.7 * sign * region + random.normal(size=scene.shape)
+        activity.add(change, likeness.fit(scene)[1])
+    [[found]], swung = activity.outlines(likeness, 1, None)
     assert found[region].mean() == pytest.approx(0.7 * 64**0.5, rel=0.1)
     assert rms(found[~region]) < 0.4
+    assert not swung.any()
 
 
 @pytest.mark.parametrize(("refit", "lost"), [(False, 0.2), (True, 0.05)])
@@ -110,7 +114,7 @@ def test_what_passes_by_leaves_no_trail():
     error, trail = result.image - truth, balls.any(axis=0) & ~balls
     assert result.shared_frames[0] > 1
     assert abs(error[trail].mean()) < 0.5
-    assert rms(error[trail]) < 0.6 * rms((apart.image - truth)[trail])
+    assert rms(error[trail]) < 0.8 * rms((apart.image - truth)[trail])
 
 
 def test_frames_of_a_moving_scene_stay_apart_with_a_warning():

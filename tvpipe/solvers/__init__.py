@@ -4,6 +4,7 @@ from tvpipe.solvers import seams, sharpening, steering
 from tvpipe.solvers.activity import Activity
 from tvpipe.solvers.inpainting import block_sums, exact_problem, fill, rough_fill
 from tvpipe.solvers.light import CELL, Tents
+from tvpipe.solvers.likeness import Likeness
 from tvpipe.solvers.model import Model
 from tvpipe.solvers.opponent import LUMINANCE_WEIGHT
 from tvpipe.solvers.problem import Gap, Method, Problem

@@ -15,8 +15,6 @@ from tvpipe.kernels import tents
 from tvpipe.solvers.fields import Map
 
 CELL = tents.CELL
-_FITS = 2
-"""Tents overlap, so one fit leaves a cell a tenth short of its gain, and two a thirtieth."""
 
 
 def _planes(values: np.ndarray) -> np.ndarray:
@@ -84,16 +82,3 @@ class Tents:
         # Under a tent that TV left dark, there is nothing to scale.
         levels = _over(np.where(own > 0, 0, lost), self._counts)
         self.add(u, levels, _over(lost, own), u)
-
-    def fit(self, u: np.ndarray, f: np.ndarray, guide: np.ndarray, faint: np.ndarray) -> None:
-        """Add to u the level + gain·guide that fits f − u under each tent, by least squares.
-
-        Where a channel of the guide has a variance of `faint`, its gain is halved.
-        """
-        middles = self.means(guide)
-        variances = np.maximum(self.means(guide, guide) - middles**2, 0)
-        variances += np.repeat(faint, guide.shape[1])[:, None, None]
-        for _ in range(_FITS):
-            means = self.means(residual := f - u)
-            gains = _over(self.means(residual, guide) - means * middles, variances)
-            self.add(u, means - gains * middles, gains, guide)

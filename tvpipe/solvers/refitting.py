@@ -4,7 +4,9 @@ The result is u + (I + DᵀWD)⁻¹(f − u), where W = k / (1 + (Du / ε)²) on
 that edges enclose gets the mean of its data back, and the sum of all pixels becomes that of f.
 """
 
+from functools import reduce
 from math import ceil, log, sqrt
+from operator import iadd
 
 import numpy as np
 
@@ -23,7 +25,7 @@ _LINK_IN_VOLUME = 10
 """This k averages no fewer pixels in three dimensions than the other does in two."""
 _LEFT = 0.02
 """The iteration leaves at most this share of any pattern in the residual that it should remove."""
-_ITERATIONS_A_PASS = 12
+_ITERATIONS_A_PASS = 18
 _SPIKE = 3
 """Under heavy tails, a residual of over this many σ is noise, whatever lies around it."""
 _SLOPE_SPAN = 7
@@ -31,14 +33,13 @@ _SLOPE_SPAN = 7
 
 
 def refit(state: State, sigma: float, outlines: Map = None) -> None:
-    """Change the solution in place. `sigma` is the noise's deviation, in the units of f.
+    """Change u in place, which ends the solve. `sigma` is the noise's, in the units of f.
 
     The edges of `outlines`, which is in units of its own noise, count too. With a `sigma` of 0,
     only those do.
     """
     problem, sigma, z_scale = state.problem, sigma / state.unit, state.grid.z_scale
-    residual = state.zeros_like(state.u)
-    np.subtract(state.f, state.u, out=residual)
+    residual = np.subtract(state.f, state.u, out=state.u_bar)
     if problem.data_term.is_for_heavy_tails:
         residual[np.abs(residual) > _SPIKE * sigma] = 0
     if problem.known is not None:
@@ -49,7 +50,8 @@ def refit(state: State, sigma: float, outlines: Map = None) -> None:
     # The operator's eigenvalues lie between 1 and this.
     largest = 1 + link * (8 + 4 * min(z_scale, 1) ** 2)
     # From the residual itself, each iteration keeps the sum.
-    pair = aligned_zeros((2, *residual.shape), state.real)
+    # The dual variable is done with, and its memory needs no page faults.
+    pair = state.p.reshape(state.axes, *residual.shape)[:2]
     pair[...] = residual
     for omegas in _omegas(largest).astype(state.real).reshape(-1, _ITERATIONS_A_PASS):
         step = state.real(2 / (1 + largest))
@@ -71,28 +73,27 @@ def _links(state: State, link: float, sigma: float, outlines: Map) -> np.ndarray
     """Return W as [row, axis, x]. All channels share it, and it is zero beside missing pixels."""
     problem, u = state.problem, state.view(state.u)
     links = aligned_zeros((len(state.u), state.axes, state.u.shape[2]), state.real)
+    edge = _EDGE * (sigma or 1)
     for number, axis in enumerate((3, 2, 1)[: state.axes]):
         first, second = ((slice(None),) * axis + (part,) for part in (slice(-1), slice(1, None)))
-        own = state.view(links[:, number : number + 1])[first]
-        own[...] = _EDGE**2
+        channels = (
+            [] if outlines is None else [*(outlines[second] - outlines[first]) * (sigma or 1)]
+        )
         if sigma:
             steps = u[second] - u[first]
             if problem.regulariser.order > 1:
                 steps = _beside_slope(steps, axis)
-            level = 1 if problem.inverse_level is None else problem.inverse_level[first]
-            _add_squares(own, np.multiply(steps, level / sigma, out=steps))
-        if outlines is not None:
-            _add_squares(own, outlines[second] - outlines[first])
+            if problem.inverse_level is not None:
+                steps *= problem.inverse_level[first]
+            channels += [*steps]
+        squares = reduce(iadd, (np.square(each, out=each) for each in channels))
+        squares += edge**2
+        own = state.view(links[:, number : number + 1])[first]
         nearness = min(state.grid.z_scale, 1) ** 2 if axis == 1 else 1
-        np.divide(state.real(link * nearness * _EDGE**2), own, out=own)
+        np.divide(link * nearness * edge**2, squares, out=own[0])
         if problem.known is not None:
             own *= problem.known[first] & problem.known[second]
     return links
-
-
-def _add_squares(total: np.ndarray, steps: np.ndarray) -> None:
-    for channel in np.square(steps, out=steps):
-        total += channel
 
 
 def _beside_slope(steps: np.ndarray, axis: int) -> np.ndarray:

@@ -21,8 +21,6 @@ _WIDTH = 0.75
 """Edges are sought through a blur of this share of the grain's size. Fitted on the noise set."""
 VARIANCES = (1 / 16, 16)
 """By design, the noise's variance is taken to lie within these multiples of its mean."""
-IMPLIED_SIGMA = 0.4
-"""Whoever gives a λ would call grain of this many times 1/λ noise, since that λ levels it."""
 
 
 def candidates(
@@ -47,8 +45,7 @@ def _directional(
     slope = _noise_slope(np.full(count, sigma) if is_even else sigmas, noise.spectrum, width)
     if settings.lam:
         # A λ far too small for the noise must still smooth, as it would under plain TV.
-        implied = IMPLIED_SIGMA * model.data_range / min(model.lam)
-        implied /= sqrt(count * (1 + model.opponent / 2))
+        implied = 0.4 * model.data_range / min(model.lam) / sqrt(count * (1 + model.opponent / 2))
         sigma, slope = (
             max(sigma, implied),
             max(slope, _noise_slope(np.full(count, implied), width=width)),

@@ -9,7 +9,6 @@ from tvpipe.core import advice
 from tvpipe.data_terms import Speckle
 from tvpipe.settings import TuningSettings
 from tvpipe.solvers import REFIT_STRENGTH, Model
-from tvpipe.tuning.candidates import IMPLIED_SIGMA
 from tvpipe.tuning.choice import Choice
 
 
@@ -33,11 +32,10 @@ def _sigma(settings: TuningSettings, choice: Choice, model: Model) -> float:
     if model.channels[0] in choice.copied:
         return 0.0
     sigma = sqrt(float(np.mean([choice.sigma.get(c, 0) ** 2 for c in model.channels])))
-    if settings.lam is None and sigma:
-        return sigma
-    # The solver's own error must not pass for edges, however little noise there is.
-    if model.data_term.is_quadratic:
-        return max(sigma, IMPLIED_SIGMA * model.data_range / min(model.lam))
+    if model.data_term.is_quadratic and (settings.lam or not sigma):
+        # This is the noise that such a λ levels.
+        return model.data_range / min(model.lam)
+    # With no noise at all, one 8-bit grey level serves as the scale.
     return sigma or model.data_range / 255
 
 

@@ -14,11 +14,19 @@ from tvpipe.data_terms import GAUSSIAN, DataTerm
 from tvpipe.image import Region
 from tvpipe.noise import NoiseCurve
 from tvpipe.noise.sampling import TINY, Window
-from tvpipe.solvers import Method, Model, Plain, Problem, Tents, rough_fill, solve
+from tvpipe.solvers import (
+    Activity,
+    Likeness,
+    Method,
+    Model,
+    Plain,
+    Problem,
+    Tents,
+    rough_fill,
+    solve,
+)
 from tvpipe.tuning.light_levels import inverse_level
 
-_FAINT = 0.05
-"""Detail of the still under this share of σ is no guide. A run's own noise leaves about as much."""
 _ROUGH = Method(tol=0.1)
 """What TV takes from a change is known well enough after a dozen iterations."""
 
@@ -36,6 +44,9 @@ class Sharing:
     level: float = 1.0
     """The mean of a run keeps this share of the noise's deviation."""
     grain: float = 1.0
+
+    def likeness(self, still: np.ndarray, part: Window) -> Likeness:
+        return Likeness(Tents(still.shape, part.corner[2:], part.unknown), still, self.sigmas)
 
     def stronger(self, factor: float) -> "Sharing":
         return replace(self, still=self.still.stronger(factor))
@@ -60,24 +71,23 @@ class Prediction:
         zeros = (0.0,) * len(model.fill_values)
         self.model = replace(model, data_term=GAUSSIAN, fill_values=zeros)
         self._frame = evened(model.data_term, part)
-        self._values = still.astype(self._frame.dtype, order="C")
-        tents = Tents(still.shape, part.corner[2:], part.unknown)
-        faint = np.square(_FAINT * np.array(sharing.sigmas))
-        tents.fit(self._values, self._frame, still, faint)
+        self._likeness = sharing.likeness(still, part)
+        self._values, self._gains = self._likeness.fit(self._frame)
 
     def problem(self, core: Region | None = None) -> Problem:
         part, change, sharing = self._part, self._frame - self._values, self._sharing
         level = inverse_level(sharing.curves, sharing.sigmas, self._values, part.inverse_level)
         return self.model.problem(change, part.missing, part.weights, core, level)
 
-    def taken(self) -> np.ndarray:
-        """Return what plain TV takes from the change, in units of its noise."""
-        problem = replace(self.problem(), regulariser=Plain())
-        taken = self._frame - self._values - self.model.image(solve(problem, _ROUGH).state)
-        taken /= np.reshape(self._sharing.sigmas, (-1, 1, 1, 1)).clip(min=TINY)
-        if problem.inverse_level is not None:
-            taken *= problem.inverse_level
-        return taken if (unknown := self._part.unknown) is None else np.where(unknown, 0, taken)
+    def add_to(self, activity: Activity) -> None:
+        """Give it what plain TV takes from the change, and the gains."""
+        problem, change = replace(self.problem(), regulariser=Plain()), self._frame - self._values
+        taken = change - self.model.image(solve(problem, _ROUGH).state)
+        noise = np.reshape(self._sharing.sigmas, (-1, 1, 1, 1)).clip(min=TINY).astype(change.dtype)
+        scale = (1 if problem.inverse_level is None else problem.inverse_level) / noise
+        if (unknown := self._part.unknown) is not None:
+            scale = scale * ~unknown
+        activity.add(taken * scale, self._likeness.explaining(self._gains, change * scale))
 
     def completed(self, change: np.ndarray) -> np.ndarray:
         """Return the intensities."""

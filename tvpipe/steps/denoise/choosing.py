@@ -22,13 +22,13 @@ def choose(job: DenoiseJob) -> Choice:
 def completed(job: DenoiseJob, choice: Choice, measure: Measure) -> Choice:
     """`choice` is for one frame by itself, with no refit."""
     settings = job.settings
-    if not settings.needs_noise:
-        return choice
-    measured = measure(survey_for(settings, job.info))
-    channels = [c for group in measured.noise.groups if not group.drawing for c in group.channels]
-    choice = replace(choice, warnings=unsuited(measured.sample.windows, channels) + choice.warnings)
-    if settings.temporal:
-        choice = share_frames(settings, job.info, choice, measured, job.read)
+    if settings.needs_noise:
+        measured = measure(survey_for(settings, job.info))
+        channels = [c for each in measured.noise.groups if not each.drawing for c in each.channels]
+        doubts = unsuited(measured.sample.windows, channels)
+        choice = replace(choice, warnings=doubts + choice.warnings)
+        if settings.temporal:
+            choice = share_frames(settings, job.info, choice, measured, job.read)
     if settings.refit:
         choice = with_refit(settings, choice)
     return choice if settings.lam else with_light_kept(choice)

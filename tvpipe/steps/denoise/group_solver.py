@@ -17,7 +17,7 @@ class GroupSolver:
     part: Window
     core: Region
     prediction: Prediction | None = None
-    activity: np.ndarray | None = None
+    outlines: np.ndarray | None = None
     """Frames that are shared have both."""
 
     def problem(self) -> Problem:
@@ -31,7 +31,7 @@ class GroupSolver:
         """Return the core. The refit changes the state, so take what else is needed of it first."""
         model, core = self.model, (slice(None), *self.core)
         if model.refit_sigma or self.prediction:
-            refit(state, model.refit_sigma, self.activity)
+            refit(state, model.refit_sigma, self.outlines)
         if self.prediction:
             u = self.prediction.completed(self.prediction.model.image(state, with_halo=True))
         else:

@@ -25,7 +25,9 @@ class DenoiseSettings(TuningSettings):
 
     @property
     def needs_noise(self) -> bool:
-        return super().needs_noise or self.refit or self.temporal
+        # The Gaussian term's λ itself tells a refit the scale of the noise.
+        needs_scale = self.refit and not self.data_term.is_quadratic
+        return super().needs_noise or needs_scale or self.temporal
 
     @property
     def bytes_a_sample(self) -> int:

@@ -157,9 +157,9 @@ class TileSolver:
 
         group = GroupSolver(choice, model, part, core)
         if sharing := choice.sharing.get(first):
-            still, activity = self.stills(job).of(index, first)
+            still, outlines = self.stills(job).of(index, first)
             prediction = Prediction(model, sharing, part, still)
-            group = replace(group, prediction=prediction, activity=activity)
+            group = replace(group, prediction=prediction, outlines=outlines)
         problem = group.problem()
         if problem.weights is not None:
             note.least_weight = min(note.least_weight, float(problem.weights[every].min()))
