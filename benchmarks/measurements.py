@@ -1,6 +1,6 @@
 """What a scientist measures on a result: light, contrast, activity and time.
 
-Usage: measurements.py [cases] [modes] [costs]. The default is all three.
+Usage: measurements.py [cases] [modes] [limits] [costs]. The default is all of them.
 """
 
 import os
@@ -183,7 +183,7 @@ def cases():
 
 
 def modes():
-    """The manual's table, on a movie that no constant was fitted on. All is over the truth."""
+    """The manual's table, on a movie of spots and cells. All is over the truth."""
     y, x = np.mgrid[:192, :192]
     radius = np.hypot(y % 24 - 12, x % 24 - 12)
     spot, cell = (y < 96) & (radius < 6), (y >= 96) & (radius < 4.5)
@@ -205,6 +205,30 @@ def modes():
         u = tvpipe.denoise(f, **options).image
         row = [*(figures(u) / figures(truth)), rms(u - truth) / rms(f - truth)]
         print("|", options, "|", " | ".join(f"{each:.2f}" for each in row), "|", flush=True)
+
+
+def limits():
+    """Responses near the limit of --temporal, each over what the input shows."""
+    random, (y, x) = np.random.default_rng(0), np.mgrid[:192, :192]
+
+    def response(u, on, where):
+        return u[on][:, where].mean() - u[~on][:, where].mean()
+
+    on = np.arange(48) // 6 % 2 == 1
+    for radius, height in (3, 1), (5, 0.5):
+        patches = np.hypot(y % 32 - 16, x % 32 - 16) <= radius
+        f = random.normal(
+            data.camera()[:192, 150:342] + 10 * height * on[:, None, None] * patches, 10
+        )
+        u = tvpipe.denoise(f, temporal=True).image
+        kept = response(u, on, patches) / response(f, on, patches)
+        print(f"a patch of radius {radius} and {height} σ keeps {kept:.2f}")
+    cells, on = np.hypot(y % 12 - 6, x % 12 - 6) < 4, np.arange(64) % 8 < 2
+    silent = cells & (y // 12 % 2 == 1) & (x // 12 % 2 == 1)
+    for photons in 20, 5, 2:
+        f = random.poisson(photons * (1 + cells + on[:, None, None] * (cells & ~silent) / 2)) * 1.0
+        leak = response(tvpipe.denoise(f, temporal=True).image - f, on, silent) / (photons / 2)
+        print(f"silent cells of {photons} photons show {leak:.2f} of their neighbours' response")
 
 
 def costs():
@@ -232,5 +256,5 @@ def costs():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("cases", "modes", "costs"):
-        {"cases": cases, "modes": modes, "costs": costs}[part]()
+    for part in sys.argv[1:] or ("cases", "modes", "limits", "costs"):
+        {"cases": cases, "modes": modes, "limits": limits, "costs": costs}[part]()

@@ -1,4 +1,4 @@
-# Diffusion, perfusion or functional series, after motion correction. Needs: pip install ".[medical]"
+# Diffusion or contrast perfusion series, after motion correction. Needs: pip install ".[medical]"
 inputs: [study]
 output: study-restored
 format: nifti

@@ -19,6 +19,8 @@ from tvpipe.solvers.solving import solve
 
 _LAM = 1.1
 """This λ·σ all but levels a map's noise. Fitted on silent cells and weak activations."""
+_RIPPLE = 0.15
+"""What that λ leaves of the noise rises this far above its lower quartile. Fitted likewise."""
 _SWING = 1.5
 """A shape is outlined if this many times its swing would show over the run. Fitted likewise."""
 
@@ -39,7 +41,14 @@ class Activity:
         """Return the two maps, in units of the noise of a run's mean, which TV has levelled."""
         lam = np.full(self._shape[0], _LAM * (1.5 if z_scale else 1) / sqrt(self._shape[0]))
         maps = self._amplitudes() / grain, self._swung(likeness, grain) / grain
-        return [solve(Problem(f, lam, z_scale=z_scale), Method()).state.restored() for f in maps]
+        amplitudes, swung = (
+            solve(Problem(f, lam, z_scale=z_scale), Method()).state.restored() for f in maps
+        )
+        # TV takes less of the coarse noise than of the fine, so the map's ground lies below zero.
+        for own, has_data in zip(amplitudes, self._sums[3].reshape(self._shape) > 0, strict=True):
+            if has_data.any():
+                np.maximum(own, np.quantile(own[has_data], 1 / 4) + _RIPPLE, out=own)
+        return [amplitudes, swung]
 
     def _amplitudes(self) -> np.ndarray:
         frames = len(self._gains)
