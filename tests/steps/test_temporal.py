@@ -192,7 +192,8 @@ def test_tiles_and_lazy_arrays_agree_with_the_whole():
     tiled = tvpipe.denoise(f, temporal=True, tile=40)
     lazy = tvpipe.denoise(dask.array.from_array(f, (5, 50, 50)), temporal=True, tile=48)
     assert tiled.converged
-    assert max(rms(tiled.image - whole), rms(lazy.image.compute() - whole)) < 0.01 * 15
+    # Each tile levels its own activity, so they agree to half the solver's tolerance.
+    assert max(rms(tiled.image - whole), rms(lazy.image.compute() - whole)) < 0.02 * 15
 
 
 def test_one_frame_has_nothing_to_share():

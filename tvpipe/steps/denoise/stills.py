@@ -1,7 +1,7 @@
 """The stills of a series: each is the denoised mean of a run of frames, in one tile's window.
 
-They are kept in the ledger with the run's outlines, so a frame's task reads two
-of them and no other frame.
+They are kept in the ledger with the run's outlines, so a frame's task reads two of them and no
+other frame.
 """
 
 from collections.abc import Iterator, Sequence
