@@ -7,6 +7,7 @@ import dask.array
 import numpy as np
 import pytest
 import tifffile
+from scipy import ndimage
 from skimage import data
 
 import tvpipe
@@ -158,7 +159,7 @@ def test_noise_that_all_frames_share_is_still_removed():
 
 @pytest.mark.parametrize(
     "options",
-    [{"tv": "tgv"}, {"noise": "rician"}, {"lam": 0.08}, {"solver": "chambolle"}, {"sigma": 15}],
+    [{"tv": "tgv"}, {"noise": "rician"}, {"lam": 0.08}, {"solver": "chambolle"}, {"sigma": 21}],
     ids=str,
 )
 def test_other_models_share_frames(options):
@@ -176,6 +177,14 @@ def test_colour_and_volumes_share_frames():
         apart, shared = both(f, volume=volume)
         assert shared.shared_frames == (12,)
         assert psnr(shared.image, stack) > psnr(apart.image, stack) + 3
+
+
+def test_a_volumes_still_texture_is_not_taken_for_noise():
+    field = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=(6, 96, 96)), (0, 1, 1))
+    truth = 1000 + 120 * field / field.std()
+    result = tvpipe.denoise(add_noise(np.repeat(truth[None], 8, 0), 40), volume=True, temporal=True)
+    assert result.sigma[0] == pytest.approx(40, rel=0.1)
+    assert rms(result.image - truth) < 0.6 * 40
 
 
 def test_holes_that_come_and_go_stay_and_leave_no_mark():

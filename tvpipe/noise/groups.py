@@ -80,7 +80,8 @@ class Evidence:
             return model
         in_planes = model
         # A still scene repeats its speckle too.
-        if not group.tails and (differences := without_picture(group.select(self.sample.runs))):
+        repeats = (without_picture(group.select(each)) for each in self.sample.runs)
+        if not group.tails and (differences := next(filter(None, repeats), None)):
             spreads = np.ptp(limits, axis=1, keepdims=True) * (-1, 1)
             apart = Scales(Pool.of(differences), range(len(channels)), limits + spreads, known)
             if apart.finest:

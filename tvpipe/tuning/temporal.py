@@ -188,10 +188,9 @@ def _least_risk(
     sigma = sqrt(float(np.mean(np.square(sigmas))))
     if not (sigma and any(each.any() for each in variances)):
         return None
-    risk, own = (
-        Risk(frames, _as_photons(noise, sigma), variances, term),
-        _own_share(scored, variances),
-    )
+    risk = Risk(frames, _as_photons(noise, sigma), variances, term)
+    # A σ that was given is of white noise, and may be rough.
+    own = 1.0 if noise.given else _own_share(scored, variances)
     apart = model.stronger(1 / settings.strength)
     # This is λ·σ, which is 1 where the λ just levels the noise.
     detail = min(apart.lam) / lam_range(model, sigma * noise.grain, risk.mean).start

@@ -60,8 +60,9 @@ class Sample:
     windows: list[Window]
     pool: Pool
     """It covers more of the image than the windows do."""
-    runs: Sequence[Window] = ()
-    """Each has three or more frames or slices that follow each other, along its z axis."""
+    runs: Sequence[Sequence[Window]] = ()
+    """Each window has three or more planes that follow each other, along its z axis. They come in
+    sets, the likeliest to repeat the picture first: frames, and then slices."""
     noise: "Sample | None" = None
     """This one is of something that is known to hold only noise."""
     redrawn: "Callable[[_Change], Sample] | None" = None
@@ -73,7 +74,8 @@ class Sample:
 
     def changed(self, change: _Change) -> "Sample":
         """Its pool is drawn anew, from the windows alone."""
-        sample, runs = Sample.of([*map(change, self.windows)]), [*map(change, self.runs)]
+        sample = Sample.of([*map(change, self.windows)])
+        runs = [[*map(change, each)] for each in self.runs]
         return replace(sample, runs=runs, noise=self.noise and self.noise.changed(change))
 
 
@@ -140,19 +142,24 @@ def draw(image: SampledImage, survey: Survey, density: int = 1) -> Sample:
     if image.noise:
         return replace(sample, noise=draw(image.noise, replace(survey, favours_content=False)))
     is_fitted = not (survey.sigmas or survey.white)
-    return replace(sample, runs=[*_runs(image, sample.windows)] if is_fitted else ())
+    return replace(sample, runs=_runs(image, sample.windows) if is_fitted else ())
 
 
-def _runs(image: SampledImage, windows: Sequence[Window]) -> Iterator[Window]:
-    """Follow some of the windows through three frames, or else through three slices."""
+def _runs(image: SampledImage, windows: Sequence[Window]) -> list[list[Window]]:
+    """A volume's windows are runs of slices as they are. The rest must be read."""
+    frames, _, depth, *_ = image.shape
+    some = windows[:: sum(each.pixels[0, 0].size for each in windows) // _RUN_PIXELS + 1]
+    if stacks := [replace(each, weights=None) for each in some if each.pixels.shape[1] >= 3]:
+        return [[*_followed(image, some)], stacks] if frames >= 3 else [stacks]
+    return [[*_followed(image, some)]] if max(frames, depth) >= 3 else []
+
+
+def _followed(image: SampledImage, windows: Sequence[Window]) -> Iterator[Window]:
+    """Follow each window's middle plane through three frames, or else through three slices."""
     frames, channels, depth, *_ = image.shape
-    step = sum(each.pixels[0, 0].size for each in windows) // _RUN_PIXELS + 1
-    for window in windows[::step] if max(frames, depth) >= 3 else ():
-        if window.pixels.shape[1] >= 3:
-            yield replace(window, weights=None)
-            continue
-        (t, z, y, x), (height, width) = window.corner, window.pixels.shape[2:]
-        t, z = (min(t, frames - 3), z) if frames >= 3 else (t, min(z, depth - 3))
+    for window in windows:
+        (t, z, y, x), (slices, height, width) = window.corner, window.pixels.shape[1:]
+        t, z = (min(t, frames - 3), z + slices // 2) if frames >= 3 else (t, min(z, depth - 3))
         plane = slice(y, y + min(height, _RUN_PIXELS // width + 1)), slice(x, x + width)
         starts = [(t + i, z) if frames >= 3 else (t, z + i) for i in range(3)]
         regions = [
