@@ -172,9 +172,10 @@ def test_a_draft_of_state_4_resumes_to_what_a_fresh_run_gives(sample):
         assert resumed[key] == fresh[key]
     # The sample was made on some processor, and others round differently.
     assert resumed["lam"] == pytest.approx(fresh["lam"], rel=1e-3)
-    # A draft of counts goes on as it began, with no light put back.
-    most = 0.6 if sample == "4-anscombe" else 0.05
-    assert rms(pixels(f"out/{name}") - pixels(f"fresh/{name}").astype(float)) < most
+    if sample == "4-anscombe":
+        # A draft of counts goes on as it began, with no light put back, as under a given λ.
+        tvpipe.run(recipe, output="fresh", lam=fresh["lam"], overwrite=True)
+    assert rms(pixels(f"out/{name}") - pixels(f"fresh/{name}").astype(float)) < 0.05
 
 
 def test_a_record_of_state_4_keeps_its_series_suffix_and_its_leftovers():

@@ -49,12 +49,12 @@ def refit(state: State, sigma: float, outlines: Map = None) -> None:
 
     # The operator's eigenvalues lie between 1 and this.
     largest = 1 + link * (8 + 4 * min(z_scale, 1) ** 2)
-    # From the residual itself, each iteration keeps the sum.
+    step = state.real(2 / (1 + largest))
     # The dual variable is done with, and its memory needs no page faults.
     pair = state.p.reshape(state.axes, *residual.shape)[:2]
+    # From the residual itself, each iteration keeps the sum.
     pair[...] = residual
     for omegas in _omegas(largest).astype(state.real).reshape(-1, _ITERATIONS_A_PASS):
-        step = state.real(2 / (1 + largest))
         kernels.iterate(state.axes)(pair, residual, links, state.grid, step, omegas)
     state.u += pair[0]
 

@@ -194,9 +194,7 @@ def _counted(read: _Read, region: Region) -> Window:
     window = read(region)
     if window.weights is None or not (ignored := window.weights == 0).any():
         return window
-    missing = np.broadcast_to(ignored, window.pixels.shape)
-    missing = missing | (False if window.missing is None else window.missing)
-    return replace(window, missing=missing, weights=np.where(ignored, 1, window.weights))
+    return replace(window, missing=window.unknown, weights=np.where(ignored, 1, window.weights))
 
 
 def _pick(places: _Places, survey: Survey, closer: Callable[[], Sample] | None = None) -> Sample:

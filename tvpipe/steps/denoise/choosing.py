@@ -9,19 +9,11 @@ from tvpipe.noise.sampling import Survey
 from tvpipe.steps.denoise.seam_check import DenoiseJob
 from tvpipe.tuning import Choice, share_frames, survey_for, tune, with_light_kept, with_refit
 
-Measure = Callable[[Survey], Measurement]
 
-
-def choose(job: DenoiseJob) -> Choice:
-    measure = cache(job.measure_noise)
-    return completed(
-        job, tune(job.settings, job.info, measure, job.rounds, job.collection), measure
-    )
-
-
-def completed(job: DenoiseJob, choice: Choice, measure: Measure) -> Choice:
-    """`choice` is for one frame by itself, with no refit."""
-    settings = job.settings
+def choose(job: DenoiseJob, measure: Callable[[Survey], Measurement] | None = None) -> Choice:
+    """Several choices for one image can share a cached `measure`."""
+    settings, measure = job.settings, measure or cache(job.measure_noise)
+    choice = tune(settings, job.info, measure, job.rounds, job.collection)
     if settings.needs_noise:
         measured = measure(survey_for(settings, job.info))
         channels = [c for each in measured.noise.groups if not each.drawing for c in each.channels]

@@ -32,11 +32,10 @@ class GroupSolver:
         model, core = self.model, (slice(None), *self.core)
         if model.refit_sigma or self.prediction:
             refit(state, model.refit_sigma, self.outlines)
-        if self.prediction:
-            u = self.prediction.completed(self.prediction.model.image(state, with_halo=True))
-        else:
-            u = model.image(state, with_halo=model.keeps_light)
         is_whole = bool(self.prediction) or model.keeps_light
+        u = (self.prediction.model if self.prediction else model).image(state, with_halo=is_whole)
+        if self.prediction:
+            u = self.prediction.completed(u)
         self._keep_targets(u, self.part.pixels if is_whole else self.part.pixels[core])
         if model.keeps_light:
             self._keep_light(u)

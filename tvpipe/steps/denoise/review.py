@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from tvpipe.image import Region, Source, grow, within
-from tvpipe.noise import IMPULSE_REACH, Measurement, measure_noise, repair, without_fills
-from tvpipe.noise.sampling import SampledImage, Survey, Window, draw, without_flags
+from tvpipe.noise import IMPULSE_REACH, Measurement, measure_noise
+from tvpipe.noise.sampling import SampledImage, Survey, Window, draw
 from tvpipe.steps.denoise.settings import DenoiseSettings
 from tvpipe.tiles import read_window
 from tvpipe.tuning import Choice, SharedChoice, tune
@@ -50,8 +50,6 @@ class DenoiseReview:
         if not self.record["repaired"]:
             return None
         choice, wider = self._choice, grow(region, (2 * IMPULSE_REACH,) * 2, self.source.info.shape)
-        window = without_flags(self._read(wider), choice.plausible)
-        window = without_fills(window, choice.fills)[0]
-        marks = repair(window, choice.impulses)[1][within(region, wider)[2:]]
+        marks = choice.cleaned(self._read(wider)).replaced[within(region, wider)[2:]]
         jump = min(filter(None, choice.least_jumps.values()), default=np.inf)
         return np.asarray(marks | (np.abs(residual) > jump / 2).any(axis=0), np.float32)

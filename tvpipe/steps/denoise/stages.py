@@ -48,7 +48,7 @@ def solver_for(settings: DenoiseSettings, choice: Choice, checks_seams: bool = T
         return TileSolver(choice, max(settings.halo, reach))
     halo = max(halo_for(model, choice.sigma.get(model.channels[0])) for model in choice.models)
     halo += 2 * IMPULSE_REACH if choice.impulses else 0
-    # The prediction and the fit that follows the solve each reach one cell.
+    # A frame's prediction reaches one cell beyond the solve.
     halo += CELL if choice.sharing and not choice.models[0].z_scale else 0
     return TileSolver(choice, halo if checks_seams else 2 * halo)
 

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from itertools import combinations
 from math import prod, sqrt
 from typing import Any
@@ -13,12 +13,12 @@ import numpy as np
 
 from tvpipe.core import MemoryLedger, run_stages
 from tvpipe.image import extent, grow
-from tvpipe.steps.denoise.choosing import completed
+from tvpipe.steps.denoise.choosing import choose
 from tvpipe.steps.denoise.seam_check import DenoiseJob
 from tvpipe.steps.denoise.settings import DenoiseSettings
 from tvpipe.steps.denoise.stages import solver_for, warnings_for
 from tvpipe.tiles import AS_GIVEN, Account, Job, Trial, Variation, regularisers_of
-from tvpipe.tuning import Choice, survey_for, tune
+from tvpipe.tuning import Choice, survey_for
 
 _STRENGTHS = (0.5, 0.7, 1.0, 1.4, 2.0)
 
@@ -126,13 +126,11 @@ class Trials:
         survey = survey_for(settings, job.info)
         measuring = _timed(measure, survey)[1] if settings.needs_noise else 0
 
-        def choose(**flags: Any) -> Choice:
-            own = replace(job, settings=settings.model_copy(update=flags))
-            plain = tune(own.settings, job.info, measure, job.rounds, collection_for(own.settings))
-            return completed(own, plain, measure)
-
         def chosen(**flags: Any) -> tuple[Choice, float]:
-            return _timed(partial(choose, **flags))
+            own = settings.model_copy(update=flags)
+            return _timed(
+                choose, replace(job, settings=own, collection=collection_for(own)), measure
+            )
 
         scaled = [] if settings.lam else [each for each in variations if each.mode == AS_GIVEN]
         tvs = list(dict.fromkeys(each.tv for each in scaled))
